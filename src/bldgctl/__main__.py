@@ -1,0 +1,3 @@
+from bldgctl.cli.app import main
+
+main()

@@ -1,0 +1,79 @@
+"""The schema of `devices.yaml`."""
+
+from collections import Counter
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from bldgctl.building.yamlfile import Schema
+from bldgctl.errors import suggest
+
+_PLACE = {"floor", "at", "room"}
+_KEYS = {
+    "vav": _PLACE | {"air_handler", "max_flow_m3s", "min_flow_fraction", "reheat", "reheat_w"},
+    "sensor": _PLACE,
+    "air_handler": _PLACE | {"heating", "min_outside_air", "economizer"},
+    "boiler": _PLACE | {"capacity_w"},
+    "meter": {"floor", "air_handler"},
+}
+
+
+class Device(Schema):
+    """One piece of equipment. Sizes left out are estimated from the area served.
+
+    A VAV or sensor is placed by `at` or by `room`; with neither, it gets a zone of its own off the plan.
+    A meter's airflow or internal heat covers its `floor` and `air_handler`, or else the whole building.
+    """
+
+    name: str = Field(min_length=1)
+    type: Literal["vav", "sensor", "air_handler", "boiler", "meter"]
+    floor: int | None = Field(None, ge=1)
+    at: tuple[float, float] | None = None
+    room: str | None = None
+    air_handler: str | None = None
+    max_flow_m3s: float | None = Field(None, gt=0)
+    min_flow_fraction: float | None = Field(None, ge=0, le=1)
+    reheat: Literal["hot_water", "electric", "none"] = "hot_water"
+    reheat_w: float | None = Field(None, gt=0)
+    heating: Literal["hot_water", "gas", "electric", "none"] = "hot_water"
+    min_outside_air: float | None = Field(None, ge=0, le=1)
+    economizer: bool = True
+    capacity_w: float | None = Field(None, gt=0)
+
+    @field_validator("name")
+    @classmethod
+    def _usable_in_a_column(cls, name: str) -> str:
+        if "@" in name or name == "weather" or not name.isprintable():
+            raise ValueError(f"{name!r} cannot name a device: avoid '@', control characters and 'weather'")
+        return name
+
+    @model_validator(mode="after")
+    def _keys_fit_the_type(self) -> Self:
+        given = set(self.model_dump(exclude_defaults=True)) - {"name", "type"}
+        if stray := sorted(given - _KEYS[self.type]):
+            raise ValueError(f"{self.name} is a {self.type}, which takes no '{stray[0]}'. Remove it")
+        if self.at is not None and self.room is not None:
+            raise ValueError(f"{self.name} has both 'at' and 'room'. Keep one")
+        return self
+
+    @property
+    def in_zone(self) -> bool:
+        return self.type in ("vav", "sensor")
+
+
+class Devices(Schema):
+    devices: tuple[Device, ...]
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        for name, count in Counter(device.name for device in self.devices).items():
+            if count > 1:
+                raise ValueError(f"{count} devices are named {name}. Give each its own name")
+        handlers = [device.name for device in self.devices if device.type == "air_handler"]
+        for device in self.devices:
+            if handlers and device.air_handler not in (None, *handlers):
+                raise ValueError(
+                    f"{device.name} names the air handler '{device.air_handler}', which is not listed. "
+                    + suggest(str(device.air_handler), handlers)
+                )
+        return self

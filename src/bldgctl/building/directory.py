@@ -1,0 +1,171 @@
+"""A building's directory, and the workspace that holds it."""
+
+import json
+import logging
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+from filelock import FileLock, Timeout
+from pydantic import BaseModel
+
+from bldgctl import __version__
+from bldgctl.building.config import FORMAT, Config
+from bldgctl.building.devices import Device, Devices
+from bldgctl.building.files import sha256, write_json, write_text
+from bldgctl.building.plan import Plan
+from bldgctl.building.yamlfile import read_yaml
+from bldgctl.errors import InputError, suggest
+
+log = logging.getLogger(__name__)
+
+CONFIG = "building.yaml"
+DEVICES = "devices.yaml"
+PLAN = "plan.npz"
+TELEMETRY = "telemetry.parquet"
+WEATHER = "weather.parquet"
+CALIBRATION = "calibration.json"
+MODEL_INPUTS = (CONFIG, DEVICES, PLAN, TELEMETRY, WEATHER)
+
+Root = str | os.PathLike[str] | None
+
+
+class _Version(BaseModel):
+    format: int = FORMAT
+
+
+@dataclass(frozen=True)
+class Building:
+    path: Path
+
+    @property
+    def name(self) -> str:
+        return self.path.name
+
+    def config(self) -> Config:
+        found = read_yaml(self.path / CONFIG, _Version).format
+        if found > FORMAT:
+            raise InputError(
+                f"{self.path} has format {found}, and bldgctl {__version__} reads up to {FORMAT}. "
+                "Upgrade bldgctl to open it."
+            )
+        return read_yaml(self.path / CONFIG, Config)
+
+    def plan(self) -> Plan:
+        command = f"bldgctl onboard PLAN --name {self.name}"
+        path = self.require(PLAN, "plan", command)
+        try:
+            return Plan.load(path)
+        except (BadZipFile, EOFError, KeyError, ValueError):
+            raise InputError(f"{path} is damaged. Run `{command}` again.") from None
+
+    def devices(self) -> tuple[Device, ...]:
+        command = f"bldgctl label {self.name} DEVICES.yaml` or `bldgctl label {self.name} --auto"
+        return read_yaml(self.require(DEVICES, "devices", command), Devices).devices
+
+    def require(self, file: str, what: str, command: str) -> Path:
+        """The path of a file that an earlier stage writes, or an error that names that stage."""
+        if not (self.path / file).exists():
+            raise InputError(f"{self.name} has no {what} yet. Run `{command}` first.")
+        return self.path / file
+
+    def provenance(
+        self, inputs: Iterable[str], *, synthetic: bool, seed: int | None = None
+    ) -> dict[str, Any]:
+        """What every written result records. Take it before the work starts, and embed it in the file."""
+        return {
+            "format": FORMAT,
+            "version": __version__,
+            "inputs": {file: self._hash(file) for file in inputs},
+            "seed": seed,
+            "data": "synthetic" if synthetic else "measured",
+        }
+
+    def changed_since(self, provenance: Mapping[str, Any]) -> list[str]:
+        """The input files of a result that have changed since it was made."""
+        return [file for file, digest in provenance["inputs"].items() if self._hash(file) != digest]
+
+    def _hash(self, file: str) -> str | None:
+        return sha256(self.path / file) if (self.path / file).exists() else None
+
+    def read_result(self, file: str) -> dict[str, Any] | None:
+        """A JSON result, or None if its stage has not run."""
+        path = self.path / file
+        try:
+            return json.loads(path.read_text(encoding="utf-8")) if path.exists() else None
+        except ValueError:
+            raise InputError(f"{path} is damaged. Delete it and run its stage again.") from None
+
+    def write_result(self, file: str, result: Mapping[str, Any], provenance: Mapping[str, Any]) -> None:
+        write_json(self.path / file, {**result, "provenance": provenance})
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Be the only process that changes this building. Re-entrant; a killed holder leaves no lock."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock = FileLock(self.path.resolve() / ".lock", is_singleton=True)
+            lock.acquire(timeout=2)
+        except Timeout:
+            raise InputError(
+                f"Another bldgctl command is changing {self.name}. Wait for it to end, then try again."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"Cannot write in {self.path}: {error.strerror}. Choose a writable workspace with --root."
+            ) from None
+        try:
+            yield
+            self.remember()
+        finally:
+            lock.release()
+
+    def remember(self) -> None:
+        """Make this the building that commands use when NAME is left out."""
+        with suppress(InputError):  # a read-only workspace can still be read
+            write_text(self.path.parent / ".last", self.name)
+
+
+def workspace(root: Root = None) -> Path:
+    return Path(root or os.environ.get("BLDGCTL_ROOT") or "buildings")
+
+
+def building_names(root: Root = None) -> list[str]:
+    return sorted(path.parent.name for path in workspace(root).glob(f"*/{CONFIG}"))
+
+
+def building_at(name: str, root: Root = None) -> Building:
+    """The directory for a name, whether or not it exists yet."""
+    if not re.fullmatch(r"\w(?:[\w .-]{0,98}\w)?", name):
+        raise InputError(
+            f"{name!r} cannot name a building. Use letters, digits and _, with spaces, dots or - between them."
+        )
+    return Building(workspace(root) / name)
+
+
+def open_building(name: str | None = None, root: Root = None) -> Building:
+    """An existing building; with no name, the one last worked on."""
+    names = building_names(root)
+    if name is None:
+        marker = workspace(root) / ".last"
+        last = marker.read_text(encoding="utf-8").strip() if marker.exists() else None
+        name = last if last in names else names[0] if len(names) == 1 else None
+        if name is None and names:
+            raise InputError(f"Name a building. {suggest('', names)}")
+        if name is None:
+            raise InputError(f"There is no building in {workspace(root)}. Run `bldgctl onboard PLAN` first.")
+        log.info("Using %s, the building last worked on; give NAME to choose another.", name)
+    building = building_at(name, root)
+    if not (building.path / CONFIG).exists():
+        hint = f" {suggest(name, names)}" if names else ""
+        raise InputError(
+            f"There is no building '{name}' in {workspace(root)}.{hint} "
+            f"To create it, run `bldgctl onboard PLAN --name {name}`."
+        )
+    building.config()
+    return building

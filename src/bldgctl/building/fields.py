@@ -1,0 +1,58 @@
+"""The glossary of telemetry fields. A column is `device@field`, stored in the unit given here.
+
+A temperature is the reading at its row's time. A flow or a rate is the mean over the step that ends then.
+"""
+
+WEATHER = "weather"
+"""The device that weather columns belong to."""
+
+ZONE_TEMPERATURE = "zone_air_temperature_sensor"
+HEATING_SETPOINT = "zone_air_heating_temperature_setpoint"
+COOLING_SETPOINT = "zone_air_cooling_temperature_setpoint"
+AIRFLOW = "supply_air_flowrate_sensor"
+DAMPER = "supply_air_damper_percentage_command"
+REHEAT_VALVE = "heating_water_valve_percentage_command"
+RADIATOR_VALVE = "radiator_valve_percentage_command"
+DISCHARGE_TEMPERATURE = "discharge_air_temperature_sensor"
+HVAC_HEAT = "hvac_heat_rate"
+INTERNAL_HEAT = "internal_heat_rate"
+OCCUPANCY = "occupancy"
+
+SUPPLY_TEMPERATURE = "supply_air_temperature_sensor"
+SUPPLY_SETPOINT = "supply_air_temperature_setpoint"
+MIXED_TEMPERATURE = "mixed_air_temperature_sensor"
+RETURN_TEMPERATURE = "return_air_temperature_sensor"
+FAN_SPEED = "supply_fan_speed_percentage_command"
+WATER_TEMPERATURE = "supply_water_temperature_sensor"
+WATER_SETPOINT = "supply_water_temperature_setpoint"
+
+FAN_POWER = "blower_electrical_energy_rate"
+COOLING_POWER = "air_conditioning_electrical_energy_rate"
+REHEAT_POWER = "reheat_electrical_energy_rate"
+PUMP_POWER = "pump_electrical_energy_rate"
+HVAC_POWER = "hvac_electrical_energy_rate"
+GAS_POWER = "natural_gas_heating_energy_rate"
+
+OUTSIDE_TEMPERATURE = "outside_air_temperature_sensor"
+DEW_POINT = "outside_air_dewpoint_temperature_sensor"
+HUMIDITY = "outside_air_relative_humidity_sensor"
+GHI = "global_horizontal_irradiance"
+DNI = "direct_normal_irradiance"
+DHI = "diffuse_horizontal_irradiance"
+CLOUD_COVER = "cloud_cover"
+
+UNITS: dict[str, str] = {
+    **dict.fromkeys((ZONE_TEMPERATURE, HEATING_SETPOINT, COOLING_SETPOINT, DISCHARGE_TEMPERATURE), "degC"),
+    **dict.fromkeys((SUPPLY_TEMPERATURE, SUPPLY_SETPOINT, MIXED_TEMPERATURE, RETURN_TEMPERATURE), "degC"),
+    **dict.fromkeys((WATER_TEMPERATURE, WATER_SETPOINT, OUTSIDE_TEMPERATURE, DEW_POINT), "degC"),
+    **dict.fromkeys((DAMPER, REHEAT_VALVE, RADIATOR_VALVE, FAN_SPEED, HUMIDITY, CLOUD_COVER), "%"),
+    **dict.fromkeys((HVAC_HEAT, INTERNAL_HEAT), "W"),
+    **dict.fromkeys((FAN_POWER, COOLING_POWER, REHEAT_POWER, PUMP_POWER, HVAC_POWER, GAS_POWER), "W"),
+    **dict.fromkeys((GHI, DNI, DHI), "W/m2"),
+    AIRFLOW: "m3/s",
+    OCCUPANCY: "",
+}
+
+
+def column(device: str, field: str) -> str:
+    return f"{device}@{field}"

@@ -1,0 +1,1 @@
+"""Replay of recorded data, and fitting the physics to it."""

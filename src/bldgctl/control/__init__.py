@@ -1,0 +1,1 @@
+"""The reward, the environment, policies and their evaluation."""

@@ -1,0 +1,1 @@
+"""From a drawing to a grid of control volumes, and placing devices on it."""

@@ -1,0 +1,1 @@
+"""Building models learnt from data alone."""

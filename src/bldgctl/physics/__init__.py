@@ -1,0 +1,1 @@
+"""The simulator as pure functions: no files and no printing."""

@@ -1,0 +1,1 @@
+"""From trend logs, weather files and public archives to one clean table."""
