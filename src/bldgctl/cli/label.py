@@ -1,0 +1,36 @@
+"""`bldgctl label`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bldgctl.cli.common import Json, Name, Root, emit, say, table
+
+
+def command(
+    name: Name = None,
+    devices: Annotated[
+        Path | None, typer.Argument(metavar="[DEVICES.yaml]", help="The devices, and where they are.")
+    ] = None,
+    auto: Annotated[bool, typer.Option("--auto", help="Put a VAV in each room that has none.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace a devices.yaml that was edited, keeping a backup.")
+    ] = False,
+    root: Root = None,
+    as_json: Json = False,
+) -> None:
+    """Place VAVs, sensors and plant on the plan. With no file and no option, list them."""
+    from bldgctl.floorplan.labelling import label
+
+    if name and devices is None and (Path(name).suffix.lower() in (".yaml", ".yml") or Path(name).is_file()):
+        name, devices = None, Path(name)
+    emit(label(name, devices, auto=auto, force=force, root=root), as_json, _show)
+
+
+def _show(result: dict[str, Any]) -> None:
+    keys = ("name", "type", "floor", "room", "air_handler")
+    header = [key.replace("_", " ") for key in keys]
+    table(f"Devices of {result['name']}", header, ([row[key] for key in keys] for row in result["devices"]))
+    if rooms := result["rooms_without_vav"]:
+        say(f"Rooms with no VAV: {', '.join(rooms)}. --auto puts one in each.")
