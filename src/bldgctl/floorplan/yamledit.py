@@ -4,6 +4,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from difflib import SequenceMatcher
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -26,23 +27,35 @@ def revised_text(path: Path, wanted: Schema, renamed: Mapping[str, str] | None =
     """The text of `path`, changed only where it differs from `wanted`. `renamed` maps old names to new."""
     if not path.exists():
         return fresh_text(wanted)
-    original = text = _decode(path)
-    current = read_yaml(path, type(wanted))
+    text, current, renamed = _decode(path), read_yaml(path, type(wanted)), renamed or {}
+    if current == wanted:
+        return text
     dash = re.search(r"^( *)- ", text, re.MULTILINE)
-    with TemporaryDirectory() as folder:
+    # Entries are removed in a pass of their own, which leaves no doubt where their neighbours' comments go.
+    # Changing an entry that others merge with `<<` changes them too; the later passes put them back.
+    passes = [(_survivors(current, wanted, renamed), {}), (wanted, renamed), (wanted, {}), (wanted, {})]
+    with TemporaryDirectory() as folder, suppress(YAMLError, ValueError):
         draft = Path(folder) / path.name
-        # Changing an entry that others merge with `<<` changes them too; a further pass puts them back.
-        for _ in range(4):
-            try:
-                document = _editor().load(text) or CommentedMap()
-                if not _merge(document, current, wanted, renamed or {}):
-                    return text
-                text = _with_lost_comments(original, _dump(document, len(dash[1]) if dash else 2))
-                draft.write_text(text, encoding="utf-8")
-                current, renamed = read_yaml(draft, type(wanted)), None
-            except (YAMLError, ValueError):
-                break
+        for target, names in passes:
+            if target is not wanted and target == current:
+                continue
+            document = _editor().load(text) or CommentedMap()
+            if not _merge(document, current, target, names):
+                return text
+            text = _with_lost_comments(text, _dump(document, len(dash[1]) if dash else 2))
+            draft.write_text(text, encoding="utf-8")
+            current = read_yaml(draft, type(wanted))
     raise InputError(f"{path} uses YAML that cannot be changed safely. Write out its aliases and tags.")
+
+
+def _survivors(current: Schema, wanted: Schema, renamed: Mapping[str, str]) -> Schema:
+    """`current` without the entries that `wanted` drops."""
+    kept = {}
+    for key, entries in current:
+        if _holds_entries(entries):
+            staying = {_identity(entry) for entry in getattr(wanted, key)} | set(renamed)
+            kept[key] = tuple(entry for entry in entries if _identity(entry) in staying)
+    return current.model_copy(update=kept)
 
 
 def _editor() -> YAML:
