@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from bldgctl.cli.common import Json, Name, Root, emit, say, table
+from bldgctl.errors import InputError
 
 
 def command(
@@ -14,6 +15,12 @@ def command(
         Path | None, typer.Argument(metavar="[DEVICES.yaml]", help="The devices, and where they are.")
     ] = None,
     auto: Annotated[bool, typer.Option("--auto", help="Put a VAV in each room that has none.")] = False,
+    web: Annotated[
+        bool, typer.Option("--web", help="Place devices and correct the plan on a page in your browser.")
+    ] = False,
+    port: Annotated[
+        int, typer.Option("--port", min=0, max=65535, help="Port for --web.", show_default="any free one")
+    ] = 0,
     force: Annotated[
         bool, typer.Option("--force", help="Replace a devices.yaml that was edited, keeping a backup.")
     ] = False,
@@ -21,11 +28,19 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Place VAVs, sensors and plant on the plan. With no file and no option, list them."""
-    from bldgctl.floorplan.labelling import label
-
     if name and devices is None and (Path(name).suffix.lower() in (".yaml", ".yml") or Path(name).is_file()):
         name, devices = None, Path(name)
-    emit(label(name, devices, auto=auto, force=force, root=root), as_json, _show)
+    if web:
+        from bldgctl.floorplan.web.server import label_in_browser
+
+        result = label_in_browser(name, devices, auto=auto, force=force, port=port, root=root)
+    else:
+        from bldgctl.floorplan.labelling import label
+
+        if port:
+            raise InputError("--port is the port of the labelling page. Add --web.")
+        result = label(name, devices, auto=auto, force=force, root=root)
+    emit(result, as_json, _show)
 
 
 def _show(result: dict[str, Any]) -> None:
