@@ -1,0 +1,141 @@
+"""A drawing as it was read, and the settings that turn it into a plan. Both are kept with the building."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import PIL.Image
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from bldgctl.building.directory import Building
+from bldgctl.building.files import atomic, write_json
+from bldgctl.errors import InputError
+from bldgctl.floorplan.masks import Image, resized
+
+DRAWINGS = "drawings"
+RECORD = "drawings/onboarding.json"
+
+TONES = np.array([255, 0, 200], np.uint8)
+"""The greys that show a coded plan's room, wall and outside."""
+
+DOOR_M = 2.0
+"""The widest opening that is closed between two rooms: a double door."""
+
+
+@dataclass(frozen=True)
+class Drawing:
+    image: Image
+    """[row, column, RGB]."""
+    source: str
+    """The name of its file."""
+    zoom: float = 1.0
+    """Pixels of `image` to a pixel of the drawing. Vector drawings are rendered larger than they say."""
+    coded: bool = False
+    """It is a 0/1/2 plan shown in `TONES`, so it needs no cleaning."""
+    scale: float | None = None
+    """Metres a pixel, if the file states its units."""
+    unit: float = 1.0
+    """What a given scale is multiplied by: DXF drawing units a pixel."""
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return round(self.image.shape[1] / self.zoom), round(self.image.shape[0] / self.zoom)
+
+
+class Settings(BaseModel):
+    """The options of `onboard` that shape the plan."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    scale: float | None = None
+    area: float | None = None
+    cell: float | None = None
+    crop: tuple[float, float, float, float] | None = None
+    threshold: float | None = None
+    wall: float | None = None
+    door: float = DOOR_M
+    fills: bool = False
+    one_floor: bool = False
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that an extraction needs, besides the corrections."""
+
+    drawings: tuple[Drawing, ...]
+    settings: Settings
+    templates: tuple[Image, ...] = ()
+    """Pictures of symbols to find and remove, in pixels of the drawings."""
+
+
+class _Entry(BaseModel):
+    source: str
+    zoom: float
+    coded: bool
+    scale: float | None
+    unit: float
+
+
+class _Record(BaseModel):
+    format: Literal[1] = 1
+    drawings: list[_Entry]
+    settings: Settings
+    templates: int
+
+
+def detail_path(building: Building, number: int) -> Path:
+    """The sharpest picture of a drawing, counted from 1. It spans the same area as `drawings/<n>.png`."""
+    detail = building.path / DRAWINGS / f"{number}.detail.png"
+    return detail if detail.exists() else detail.with_name(f"{number}.png")
+
+
+def save_job(building: Building, job: Job) -> None:
+    folder = building.path / DRAWINGS
+    pictures = {f"remove-{number}.png": image for number, image in enumerate(job.templates, 1)}
+    for number, drawing in enumerate(job.drawings, 1):
+        pictures[f"{number}.png"] = resized(drawing.image, 1 / drawing.zoom)
+        if drawing.zoom != 1:
+            pictures[f"{number}.detail.png"] = drawing.image
+    for file, image in pictures.items():
+        save_picture(folder / file, image)
+    entries = [_Entry.model_validate(drawing, from_attributes=True) for drawing in job.drawings]
+    record = _Record(drawings=entries, settings=job.settings, templates=len(job.templates))
+    write_json(building.path / RECORD, record.model_dump())
+    for pattern in ("[0-9].png", "[0-9][0-9].png", "[0-9]*.detail.png", "remove-[0-9]*.png"):
+        for path in folder.glob(pattern):
+            if path.name not in pictures:
+                path.unlink()
+
+
+def load_job(building: Building) -> Job:
+    command = f"bldgctl onboard PLAN --name {building.name}"
+    try:
+        record = _Record.model_validate_json(building.require(RECORD, "drawing", command).read_bytes())
+        drawings = [
+            Drawing(_load_picture(detail_path(building, number)), **entry.model_dump())
+            for number, entry in enumerate(record.drawings, 1)
+        ]
+        folder = building.path / DRAWINGS
+        templates = [_load_picture(folder / f"remove-{n + 1}.png") for n in range(record.templates)]
+    except (OSError, ValidationError):
+        raise InputError(f"{building.path / DRAWINGS} is damaged. Run `{command}` again.") from None
+    return Job(tuple(drawings), record.settings, tuple(templates))
+
+
+def begins_with(drawings: Sequence[Drawing], earlier: Sequence[Drawing]) -> bool:
+    """Whether every earlier drawing is still there, in its place and unchanged."""
+    return len(drawings) >= len(earlier) and all(
+        np.array_equal(new.image, old.image) for new, old in zip(drawings, earlier, strict=False)
+    )
+
+
+def save_picture(path: Path, image: Image) -> None:
+    with atomic(path) as scratch:
+        PIL.Image.fromarray(image).save(scratch, compress_level=3)
+
+
+def _load_picture(path: Path) -> Image:
+    with PIL.Image.open(path) as picture:
+        return np.asarray(picture.convert("RGB"))

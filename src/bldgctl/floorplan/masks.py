@@ -1,0 +1,96 @@
+"""Operations on boolean images. Lengths are in pixels."""
+
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+Mask = NDArray[np.bool_]
+Labels = NDArray[np.int32]
+Image = NDArray[np.uint8]
+
+
+def components(mask: Mask, connectivity: int = 4) -> tuple[Labels, NDArray[np.int32]]:
+    """Labels from 1, and for each label its left, top, width, height and area. Label 0 has no size."""
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(_bytes(mask), connectivity=connectivity)
+    stats[0] = 0
+    return np.asarray(labels, np.int32), np.asarray(stats, np.int32)
+
+
+def depth(mask: Mask) -> NDArray[np.float32]:
+    """How far each pixel is from the nearest one that is not in the mask."""
+    return np.asarray(cv2.distanceTransform(_bytes(mask), cv2.DIST_L2, cv2.DIST_MASK_5), np.float32)
+
+
+def grow(mask: Mask, radius: float) -> Mask:
+    return depth(~mask) <= radius
+
+
+def shrink(mask: Mask, radius: float) -> Mask:
+    return depth(mask) > radius
+
+
+def rim(mask: Mask) -> Mask:
+    """The pixels that touch the mask, even at a corner, and are not in it."""
+    return cv2.dilate(_bytes(mask), np.ones((3, 3), np.uint8)).astype(bool) & ~mask
+
+
+def thicker_than(mask: Mask, width: float) -> Mask:
+    """The parts that a disc of this width fits in."""
+    size = max(1, round(width))
+    if size > 9:
+        return mask & grow(shrink(mask, width / 2), width / 2 + 0.5)
+    offset = np.arange(size) - (size - 1) / 2
+    disc = (np.hypot(*np.meshgrid(offset, offset)) <= size / 2).astype(np.uint8)
+    # An even kernel has no middle, so the second pass is anchored on the other side of it.
+    core = cv2.erode(_bytes(mask), disc, anchor=(size // 2,) * 2)
+    return cv2.dilate(core, disc, anchor=((size - 1) // 2,) * 2).astype(bool)
+
+
+def touching(mask: Mask, seeds: Mask, connectivity: int = 4) -> Mask:
+    """The components that hold a seed."""
+    labels, stats = components(mask, connectivity)
+    return (totals(labels, seeds & mask, len(stats)) > 0)[labels]
+
+
+def beyond(barrier: Mask) -> Mask:
+    """What can be reached from the edge of the image without crossing the barrier."""
+    edge = np.ones_like(barrier)
+    edge[1:-1, 1:-1] = False
+    return touching(~barrier, edge)
+
+
+def totals(labels: Labels, mask: Mask, count: int) -> NDArray[np.intp]:
+    """For each label below `count`, how many of its pixels are in the mask."""
+    return np.bincount(labels[mask], minlength=count)
+
+
+def nearest(values: NDArray[Any], known: Mask) -> NDArray[Any]:
+    """`values`, with each pixel that is not known taken from the nearest that is."""
+    if not known.any():
+        return values
+    _, source = cv2.distanceTransformWithLabels(
+        _bytes(~known), cv2.DIST_L2, cv2.DIST_MASK_5, labelType=cv2.DIST_LABEL_PIXEL
+    )
+    return values[known][source - 1]
+
+
+def borders(labels: Labels) -> Mask:
+    """The pixels whose neighbour to the right or below has another label, where neither label is 0."""
+    found = np.zeros(labels.shape, bool)
+    for here, there in ((np.s_[:, :-1], np.s_[:, 1:]), (np.s_[:-1], np.s_[1:])):
+        found[here] |= (labels[here] != labels[there]) & (labels[here] > 0) & (labels[there] > 0)
+    return found
+
+
+def resized(image: NDArray[Any], zoom: float) -> NDArray[Any]:
+    """An image at `zoom` times the size. Shrinking averages, so thin lines fade and never break."""
+    method = cv2.INTER_AREA if zoom < 1 else cv2.INTER_LINEAR
+    if min(image.shape[:2]) * zoom < 1:
+        return image[:1, :1]
+    return image if zoom == 1 else cv2.resize(image, None, fx=zoom, fy=zoom, interpolation=method)
+
+
+def _bytes(mask: Mask) -> Image:
+    return np.ascontiguousarray(mask).view(np.uint8)

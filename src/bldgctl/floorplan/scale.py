@@ -1,0 +1,84 @@
+"""Finding each drawing's scale, and its layout at that scale."""
+
+import logging
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from bldgctl.errors import InputError
+from bldgctl.floorplan.corrections import Corrections
+from bldgctl.floorplan.drawing import Job
+from bldgctl.floorplan.extraction import extract
+from bldgctl.floorplan.layout import Layout
+
+log = logging.getLogger(__name__)
+
+DOORWAY_M = 0.9
+ROOM_M2 = 20.0
+
+
+def scaled_layouts(job: Job, corrections: Corrections) -> tuple[list[Layout], list[float], str]:
+    """The layouts, metres a pixel for each, and where the first of those came from."""
+    known = [_known_scale(job, corrections, index) for index in range(len(job.drawings))]
+
+    def layouts_at(scales: Sequence[float]) -> list[Layout]:
+        layouts = []
+        for number, (drawing, scale) in enumerate(zip(job.drawings, scales, strict=True), 1):
+            layouts.append(extract(drawing, job, corrections.of(number), scale))
+            if not layouts[-1].room.any():
+                raise InputError(f"{drawing.source} has no closed outline with a room in it.")
+        return layouts
+
+    if first := next(filter(None, known), None):
+        scales = [(entry or first)[0] for entry in known]
+        return layouts_at(scales), scales, first[1]
+    count = len(job.drawings)
+    layouts, scale = _settle(lambda scale: layouts_at([scale] * count), job)
+    return layouts, [scale] * count, "area" if job.settings.area else "estimated"
+
+
+def _known_scale(job: Job, corrections: Corrections, index: int) -> tuple[float, str] | None:
+    drawing, settings = job.drawings[index], job.settings
+    given = settings.scale and settings.scale * drawing.unit
+    if measured := corrections.of(index + 1).scale:
+        if settings.area or (given and not math.isclose(given, measured.m_per_px, rel_tol=0.01)):
+            log.warning(
+                "%s: using %.4g m a pixel, as measured in corrections.yaml. Remove `scale` there to use %s.",
+                *(drawing.source, measured.m_per_px, "--area" if settings.area else "--scale"),
+            )
+        return measured.m_per_px, "corrections"
+    if given:
+        return given, "given"
+    return (drawing.scale, "file") if drawing.scale and not settings.area else None
+
+
+def _settle(layouts_at: Callable[[float], list[Layout]], job: Job) -> tuple[list[Layout], float]:
+    """Cleaning needs a scale and a scale needs clean rooms, so alternate until the two agree."""
+    scale = 0.04
+    for _ in range(3):
+        layouts, tried = layouts_at(scale), scale
+        if job.settings.area:
+            scale, how = math.sqrt(job.settings.area / sum(layout.area_px for layout in layouts)), ""
+        else:
+            scale, how = _estimate(layouts)
+        if abs(math.log(scale / tried)) < 0.15:
+            break
+    if how:
+        log.warning(
+            "No scale was given. Estimated %.3g m a pixel, by taking %s; every area and energy figure "
+            "depends on it. Set it with --scale or --area, or measure it in `bldgctl label --web`.",
+            *(scale, how),
+        )
+    return layouts, scale
+
+
+def _estimate(layouts: Sequence[Layout]) -> tuple[float, str]:
+    areas = np.concatenate([np.bincount(layout.room.ravel())[1:] / layout.zoom**2 for layout in layouts])
+    areas = areas[areas > 0]
+    doors = [width for layout in layouts for width in layout.doors]
+    if len(doors) >= max(3, len(areas) / 3):
+        scale, how = DOORWAY_M / np.median(doors), f"the median of {len(doors)} doorways to be {DOORWAY_M} m"
+    else:
+        scale, how = math.sqrt(ROOM_M2 / np.median(areas)), f"the median room to be {ROOM_M2:g} m²"
+    return float(f"{scale:.3g}"), how
