@@ -143,7 +143,7 @@ def building_at(name: str, root: Root = None) -> Building:
     """The directory for a name, whether or not it exists yet."""
     if not re.fullmatch(r"\w(?:[\w .-]{0,98}\w)?", name):
         raise InputError(
-            f"{name!r} cannot name a building. Use letters, digits and _, with spaces, dots or - between them."
+            f"{name!r} cannot name a building. Use letters, digits and _, with spaces, dots or - inside."
         )
     return Building(workspace(root) / name)
 

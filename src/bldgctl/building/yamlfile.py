@@ -28,7 +28,7 @@ S = TypeVar("S", bound=BaseModel)
 def read_yaml(path: Path, schema: type[S]) -> S:
     """Validate a file against `schema`. Scalars reach it as text, so `101`, `NO` and `1-09` stay names."""
     try:
-        root = yaml.compose(_decode(path), Loader=yaml.BaseLoader)
+        root = yaml.compose(read_text(path), Loader=yaml.BaseLoader)
         value = {} if root is None else _plain(path, root, [MAX_NODES])
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
@@ -52,14 +52,14 @@ def update_yaml(path: Path, changes: Mapping[str, Any]) -> None:
     editor.preserve_quotes = True
     editor.width = 200
     editor.indent(mapping=2, sequence=4, offset=2)
-    document = (editor.load(_decode(path)) if path.exists() else None) or {}
+    document = (editor.load(read_text(path)) if path.exists() else None) or {}
     document.update(changes)
     text = io.StringIO()
     editor.dump(document, text)
     write_text(path, text.getvalue())
 
 
-def _decode(path: Path) -> str:
+def read_text(path: Path) -> str:
     try:
         if path.stat().st_size > MAX_BYTES:
             raise InputError(f"{path} is over the {MAX_BYTES // 10**6} MB limit for YAML. Check the path.")

@@ -22,6 +22,10 @@ Seed = Annotated[int, typer.Option("--seed", min=0, max=2**31 - 1, help="Seed fo
 Device = Annotated[
     str | None, typer.Option("--device", help="cpu, or gpu (needs the cuda extra).", show_default="the best")
 ]
+Start = Annotated[
+    str, typer.Option("--start", metavar="TIME", help="Such as 2023-07-10 or 2023-07-10T06:30.")
+]
+Days = Annotated[float, typer.Option("--days", help="How many days.")]
 Train = Annotated[
     list[str] | None, typer.Option("--train", metavar="A/B", help="Span to fit on; repeatable.")
 ]

@@ -15,7 +15,7 @@ from bldgctl.building.devices import Device, Devices
 from bldgctl.building.directory import DEVICES, Building, Root, open_building
 from bldgctl.building.files import atomic, sha256, write_text
 from bldgctl.building.plan import Plan
-from bldgctl.building.yamlfile import _decode, read_yaml
+from bldgctl.building.yamlfile import read_text, read_yaml
 from bldgctl.building.zones import Cell, locate
 from bldgctl.errors import InputError
 from bldgctl.floorplan.yamledit import fresh_text, revised_text
@@ -131,7 +131,7 @@ def replace_keeping_backup(path: Path, text: str) -> None:
 
 def _holds(path: Path, text: str) -> bool:
     try:
-        return _decode(path).splitlines() == text.splitlines()
+        return read_text(path).splitlines() == text.splitlines()
     except InputError:
         return False
 

@@ -14,7 +14,7 @@ from ruamel.yaml import YAML, YAMLError
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
-from bldgctl.building.yamlfile import Schema, _decode, read_yaml
+from bldgctl.building.yamlfile import Schema, read_text, read_yaml
 from bldgctl.errors import InputError
 
 
@@ -27,7 +27,7 @@ def revised_text(path: Path, wanted: Schema, renamed: Mapping[str, str] | None =
     """The text of `path`, changed only where it differs from `wanted`. `renamed` maps old names to new."""
     if not path.exists():
         return fresh_text(wanted)
-    text, current, renamed = _decode(path), read_yaml(path, type(wanted)), renamed or {}
+    text, current, renamed = read_text(path), read_yaml(path, type(wanted)), renamed or {}
     if current == wanted:
         return text
     dash = re.search(r"^( *)- ", text, re.MULTILINE)

@@ -1,0 +1,1 @@
+"""A building of our own, taken through every stage on synthetic telemetry."""

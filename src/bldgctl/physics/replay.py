@@ -1,0 +1,154 @@
+"""Running a thermal model on what a building recorded.
+
+Where airflow or heat was recorded, it drives the zone. Elsewhere the simulated thermostat does.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from bldgctl.physics import hvac
+from bldgctl.physics.signals import AIR_J_M3K, Action, Air, Inputs, PerZone, Power
+from bldgctl.physics.simulator import Model
+
+Series = Float[Array, "T Z"]
+
+OPENING_WIDTH_K = 0.5
+
+
+class Recorded(NamedTuple):
+    """A building's logs, with NaN for gaps and None for what it does not log at all."""
+
+    zone_c: Series
+    supply_c: Float[Array, "T A"]
+    water_c: Float[Array, "T"]
+    on: Float[Array, "T A"]
+    flow_m3s: Series | None = None
+    shared_m3s: Series | None = None
+    """The flow of the floor or air handler that the zone shares with others."""
+    opening_c: Series | None = None
+    """For shared flow: the recorded cooling setpoint."""
+    discharge_c: Series | None = None
+    valve: Series | None = None
+    radiator: Series | None = None
+    heat_w: Series | None = None
+    thermostat: Bool[Array, "T Z"] | None = None
+    """Where nothing recorded can drive a zone that has a VAV."""
+
+
+class Trace(NamedTuple):
+    zone_c: Series
+    """As the zone's sensor would read."""
+    heat_w: Series
+    power: Power
+
+
+class _Drive(NamedTuple):
+    flow_m3s: PerZone
+    shared_m3s: PerZone | None
+    opening_c: PerZone
+    entering_c: PerZone
+    added_w: PerZone
+
+
+def _drive(plant: hvac.Plant, recorded: Recorded) -> _Drive:
+    p = plant.params
+
+    def delayed(series: Series) -> Series:
+        return series + p["input_delay"] * (jnp.concatenate([series[:1], series[:-1]]) - series)
+
+    def known(series: Series | None, otherwise: Any = 0.0) -> Series:
+        if series is None:
+            return jnp.broadcast_to(otherwise, recorded.zone_c.shape)
+        return jnp.where(jnp.isnan(series), otherwise, jnp.nan_to_num(series))
+
+    supply, valve = hvac.to_zones(plant, recorded.supply_c), known(recorded.valve)
+    lift = (
+        plant.water_reheat
+        * hvac.reheat_effectiveness(plant)
+        * jnp.maximum(recorded.water_c[:, None] - supply, 0)
+    )
+    electric = valve * plant.electric_reheat_w * p["zone_reheat"]
+    if recorded.discharge_c is not None:
+        electric *= jnp.isnan(recorded.discharge_c)
+    radiators = known(recorded.radiator) * p["radiator_output"] * p["zone_radiator"] * plant.floor_m2
+    scale = p["airflow_scale"]
+    return _Drive(
+        flow_m3s=delayed(known(recorded.flow_m3s)) * scale * p["zone_airflow"],
+        shared_m3s=None if recorded.shared_m3s is None else delayed(known(recorded.shared_m3s)) * scale,
+        opening_c=known(recorded.opening_c, p["opening_temperature"]),
+        entering_c=delayed(known(recorded.discharge_c, supply + valve * lift)),
+        added_w=delayed(known(recorded.heat_w) + electric + radiators),
+    )
+
+
+def advance(
+    model: Model, peers: Float[Array, "Z Z"], state: Any, inputs: Inputs, recorded: Recorded, readings: int
+) -> tuple[Any, Trace]:
+    """Step the thermal state through every row. It is corrected by the first `readings` rows of zone
+    temperatures, and sees none of the others. `peers` is 1 for two zones that share a recorded flow.
+    """
+    thermal, plant = model
+    p = plant.params
+    rows = len(recorded.zone_c)
+    seen = jnp.where(jnp.arange(rows)[:, None] < readings, recorded.zone_c, jnp.nan)
+    # Before its first reading, a zone is held at it.
+    trust = jnp.cumsum(~jnp.isnan(seen), 0) > 1
+    first = jnp.take_along_axis(seen, jnp.argmax(~jnp.isnan(seen), 0)[None], 0)
+    seen = jnp.where(trust, seen, first)
+    action = Action(recorded.water_c, recorded.supply_c, recorded.on, jnp.ones_like(recorded.on))
+
+    def step(state: Any, row: Any) -> tuple[Any, tuple[Array, ...]]:
+        loads, drive, seen, trust, thermostat, action, inputs, key = row
+        drift = thermal.drift(state, loads)
+        supply = hvac.to_zones(plant, action.supply_c)
+        flow, entering, added = drive.flow_m3s, drive.entering_c, drive.added_w
+        if drive.shared_m3s is not None:
+            too_warm = thermal.temperature(state) + p["zone_offset"] - drive.opening_c
+            opening = 1 + (p["opening_ratio"] - 1) * jax.nn.sigmoid(too_warm / OPENING_WIDTH_K)
+            weight = plant.max_flow_m3s * p["zone_airflow"] * opening
+            flow += drive.shared_m3s * weight / (weight @ peers + 1e-9)
+        reheat = AIR_J_M3K * flow * jnp.maximum(entering - supply, 0)
+        if thermostat is not None:
+            air = hvac.thermostats(plant, drift, action, action.supply_c, inputs)
+            simulated = (air.flow_m3s, supply, air.reheat_w, air.reheat_w)
+            flow, entering, added, reheat = (
+                jnp.where(thermostat, *pair)
+                for pair in zip(simulated, (flow, entering, added, reheat), strict=True)
+            )
+        heat = hvac.delivered_heat(drift, flow, entering, added)
+        state = thermal.finish(drift, heat, key)
+        if readings:
+            reading = jnp.where(jnp.isnan(seen), jnp.nan, jnp.nan_to_num(seen) - p["zone_offset"])
+            state = thermal.observe(state, reading, trust)
+        return state, (thermal.temperature(state), heat, flow, reheat)
+
+    keys = jax.random.split(jax.random.key(0), rows) if getattr(thermal, "random", False) else None
+    series = (jax.vmap(thermal.excite)(inputs), _drive(plant, recorded), seen, trust, recorded.thermostat)
+    state, (zone_c, heat, flow, reheat) = jax.lax.scan(step, state, (*series, action, inputs, keys))
+    air = Air(flow, reheat, flow, flow)
+    power = jax.vmap(hvac.power, (None, 0, 0, 0, 0, 0))(
+        plant, air, zone_c, action, action.supply_c, inputs.outside_c
+    )
+    return state, Trace(zone_c + p["zone_offset"], heat, power)
+
+
+def first_state(model: Model, inputs: Inputs, recorded: Recorded, readings: int) -> Any:
+    """The steady state under the mean readings and loads of the first `readings` rows."""
+    seen = recorded.zone_c[:readings]
+    zone_c = jnp.nanmean(seen, 0)
+    zone_c = jnp.where(jnp.isnan(zone_c), jnp.nan_to_num(jnp.nanmean(seen), nan=22.0), zone_c)
+    loads = jax.vmap(model.thermal.excite)(jax.tree.map(lambda series: series[:readings], inputs))
+    mean = jax.tree.map(lambda series: series.mean(0), loads)
+    return model.thermal.start(zone_c - model.plant.params["zone_offset"], mean)
+
+
+def forecast(
+    model: Model, peers: Float[Array, "Z Z"], inputs: Inputs, recorded: Recorded, start: int
+) -> Trace:
+    """Settle on the rows up to and including `start`, then run free. The trace begins with that row."""
+    state = first_state(model, inputs, recorded, start + 1)
+    trace = advance(model, peers, state, inputs, recorded, start + 1)[1]
+    return jax.tree.map(lambda series: series[start:], trace)

@@ -1,0 +1,139 @@
+"""What passes into and out of one step, and what a thermal model must offer.
+
+Temperatures are in °C, heat and power in W, and airflow in m³/s. In shapes, Z counts zones and A air
+handlers. A series is the same tuple with time as the first axis of every field.
+"""
+
+from typing import Any, NamedTuple, Protocol
+
+from jaxtyping import Array, Float
+
+AIR_J_M3K = 1.2 * 1006.0
+"""Density times specific heat of room air."""
+
+Scalar = Float[Array, ""]
+PerZone = Float[Array, "Z"]
+PerHandler = Float[Array, "A"]
+
+
+class Inputs(NamedTuple):
+    """All that acts on the building and that no policy chooses. `#Z` may be 1 when all zones agree."""
+
+    hour: Scalar
+    """Local time of day, 0 to 24."""
+    weekday: Scalar
+    """0 is Monday."""
+    workday: Scalar
+    """1, or 0 on weekends and holidays."""
+    comfort: Scalar
+    """1 in comfort hours, else 0."""
+    outside_c: Scalar
+    sky_c: Scalar
+    ghi: Scalar
+    dni: Scalar
+    dhi: Scalar
+    sun_zenith_deg: Scalar
+    sun_azimuth_deg: Scalar
+    people: PerZone
+    internal_w: Float[Array, "#Z"]
+    """Metered lights and plugs."""
+    heating_c: Float[Array, "#Z"]
+    cooling_c: Float[Array, "#Z"]
+
+
+class Action(NamedTuple):
+    """The plant's setpoints. The defaults of the optional ones leave the plant to its own controls."""
+
+    water_c: Scalar
+    supply_c: PerHandler
+    on: PerHandler | float = 1.0
+    """1 runs the air handler and 0 stops it."""
+    pressure: PerHandler | float = 1.0
+    """Duct static pressure, as a fraction of its design value."""
+    outside_air: PerHandler | None = None
+    """Outside air as a fraction of the supply. It overrides the economiser and the minimum."""
+
+
+class Air(NamedTuple):
+    """What the terminal units deliver in one step."""
+
+    flow_m3s: PerZone
+    reheat_w: PerZone
+    damper: PerZone
+    """0 to 1."""
+    valve: PerZone
+    """Reheat in use, as a fraction of what is available."""
+
+
+class Power(NamedTuple):
+    """What the plant does and draws in one step."""
+
+    return_c: PerHandler
+    mixed_c: PerHandler
+    outside_air: PerHandler
+    """Fraction of the supply."""
+    fan_w: PerHandler
+    cooling_w: PerHandler
+    heater_w: PerHandler
+    """Electric heating coils in air handlers."""
+    furnace_w: PerHandler
+    """Gas burnt in air handlers."""
+    reheat_w: PerZone
+    """Electric reheat."""
+    pump_w: Scalar
+    boiler_w: Scalar
+    """Gas burnt in the boiler."""
+
+    @property
+    def electricity_w(self) -> Array:
+        return (self.fan_w + self.cooling_w + self.heater_w).sum(-1) + self.reheat_w.sum(-1) + self.pump_w
+
+    @property
+    def gas_w(self) -> Array:
+        return self.furnace_w.sum(-1) + self.boiler_w
+
+
+class Outputs(NamedTuple):
+    """Temperatures at the end of a step, and rates over it."""
+
+    zone_c: PerZone
+    heat_w: PerZone
+    """Heat that the HVAC gave each zone; negative cools."""
+    supply_c: PerHandler
+    air: Air
+    power: Power
+
+
+class Drift(NamedTuple):
+    """A step half taken: with `heat` watts of HVAC, zones will end it at `free_c + gain_k_w * heat`."""
+
+    free_c: PerZone
+    gain_k_w: PerZone
+    pending: Any
+    """Whatever the model needs to finish the step."""
+
+
+class Thermal(Protocol):
+    """How zones answer to weather, occupants and HVAC heat, at a fixed step. It is a pytree, as its state is.
+
+    A step has two halves so that thermostats and airflow can be solved implicitly between them, which
+    keeps any airflow stable at any step.
+    """
+
+    def excite(self, inputs: Inputs) -> Any:
+        """The part of a step that needs no state: loads, which can be averaged over time."""
+
+    def start(self, zone_c: PerZone, loads: Any) -> Any:
+        """The state after zones have long been held at `zone_c` under `loads`."""
+
+    def drift(self, state: Any, loads: Any) -> Drift: ...
+
+    def finish(self, drift: Drift, heat_w: PerZone, key: Array) -> Any:
+        """The state at the end of the step."""
+
+    def observe(self, state: Any, zone_c: PerZone, trust: PerZone) -> Any:
+        """The state set to readings, which are NaN where a zone has none. `trust` is 1 where the step's
+        error says something about hidden state, and 0 where the reading or the HVAC heat is a stand-in.
+        """
+
+    def temperature(self, state: Any) -> PerZone: ...

@@ -1,0 +1,1 @@
+"""Public buildings, fetched and made ready to calibrate."""

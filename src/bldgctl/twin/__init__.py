@@ -1,0 +1,1 @@
+"""A building directory as a model that runs: its geometry, plant, inputs and fitted parameters."""

@@ -1,0 +1,70 @@
+"""A simulated run as a telemetry table."""
+
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from bldgctl.building import fields as f
+from bldgctl.physics.signals import AIR_J_M3K, Action, Inputs, Outputs
+from bldgctl.twin.model import Twin
+
+
+def to_table(
+    twin: Twin, index: pd.DatetimeIndex, inputs: Inputs, actions: Action, outputs: Outputs
+) -> pd.DataFrame:
+    """The columns that a well-instrumented building would log. Every argument is a series over `index`."""
+    inputs, actions, outputs = jax.tree.map(
+        lambda series: np.asarray(series, float), (inputs, actions, outputs)
+    )
+    equipment, air, power = twin.equipment, outputs.air, outputs.power
+    serves = np.asarray(equipment.plant.serves)
+    discharge = outputs.supply_c @ serves + air.reheat_w / (AIR_J_M3K * air.flow_m3s + 1e-9)
+    heating, cooling = (
+        np.broadcast_to(band, outputs.zone_c.shape) for band in (inputs.heating_c, inputs.cooling_c)
+    )
+    table: dict[str, Any] = {}
+
+    def add(device: str, values: dict[str, Any]) -> None:
+        table.update({f.column(device, field): series for field, series in values.items()})
+
+    for zone, devices in enumerate(equipment.in_zone):
+        boxes = [device for device in devices if device.type == "vav"]
+        for device in devices:
+            add(device.name, {f.ZONE_TEMPERATURE: outputs.zone_c[:, zone]})
+        for box in boxes:
+            values = {
+                f.HEATING_SETPOINT: heating[:, zone],
+                f.COOLING_SETPOINT: cooling[:, zone],
+                f.AIRFLOW: air.flow_m3s[:, zone] / len(boxes),
+                f.DAMPER: 100 * air.damper[:, zone],
+                f.DISCHARGE_TEMPERATURE: discharge[:, zone],
+            }
+            if box.reheat == "hot_water":
+                values[f.REHEAT_VALVE] = 100 * air.valve[:, zone]
+            if box.reheat == "electric":
+                values[f.REHEAT_POWER] = power.reheat_w[:, zone] / len(boxes)
+            add(box.name, values)
+    for number, handler in enumerate(equipment.handlers):
+        values = {
+            f.SUPPLY_SETPOINT: actions.supply_c[:, number],
+            f.SUPPLY_TEMPERATURE: outputs.supply_c[:, number],
+            f.MIXED_TEMPERATURE: power.mixed_c[:, number],
+            f.RETURN_TEMPERATURE: power.return_c[:, number],
+            f.AIRFLOW: air.flow_m3s @ serves[number],
+            f.FAN_POWER: power.fan_w[:, number],
+            f.COOLING_POWER: power.cooling_w[:, number],
+        }
+        if handler.heating == "gas":
+            values[f.GAS_POWER] = power.furnace_w[:, number]
+        if handler.heating == "electric":
+            values[f.REHEAT_POWER] = power.heater_w[:, number]
+        add(handler.name, values)
+    if power.boiler_w.any():
+        add(
+            equipment.boiler.name,
+            {f.WATER_SETPOINT: actions.water_c, f.GAS_POWER: power.boiler_w, f.PUMP_POWER: power.pump_w},
+        )
+    add(f.WEATHER, {f.OUTSIDE_TEMPERATURE: inputs.outside_c})
+    return pd.DataFrame(table, index=index)
