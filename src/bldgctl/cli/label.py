@@ -29,7 +29,7 @@ def command(
 ) -> None:
     """Place VAVs, sensors and plant on the plan. With no file and no option, list them."""
     if name and devices is None and (Path(name).suffix.lower() in (".yaml", ".yml") or Path(name).is_file()):
-        name, devices = None, Path(name)
+        devices, name = Path(name), None
     if web:
         from bldgctl.floorplan.web.server import label_in_browser
 

@@ -133,7 +133,7 @@ class _Handler(BaseHTTPRequestHandler):
             or self.headers.get("Origin", f"http://{host}") != f"http://{host}"
             or self.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
         ):
-            self._fail(HTTPStatus.FORBIDDEN, "Requests from other origins are refused.")
+            self._fail(HTTPStatus.FORBIDDEN, "Other origins are refused. Paste the address into a new tab.")
         elif not (slash and secrets.compare_digest(token.encode(), self.server.token.encode())):
             self._fail(HTTPStatus.FORBIDDEN, "Open the whole address that `bldgctl label --web` printed.")
         else:

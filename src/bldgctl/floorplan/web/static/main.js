@@ -64,7 +64,8 @@ function keyDown(event) {
   const key = event.key?.toLowerCase();
   const typing = event.target.matches("input:not([type=checkbox]), select");
   let action;
-  if (!event.ctrlKey && !event.metaKey) action = !typing && !event.altKey && KEYS.get(key);
+  if (key === "escape" && typing) action = () => event.target.blur();
+  else if (!event.ctrlKey && !event.metaKey) action = !typing && !event.altKey && KEYS.get(key);
   else if (key === "s") action = () => (event.target.blur(), save());
   else if (key === "z" && !typing) action = event.shiftKey ? redo : undo;
   else if (key === "y" && !typing) action = redo;
