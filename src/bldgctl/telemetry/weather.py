@@ -12,15 +12,16 @@ from bldgctl.building.directory import TELEMETRY, Building
 from bldgctl.building.times import Span
 from bldgctl.telemetry import weather_estimates as estimates
 from bldgctl.telemetry.store import load_telemetry
-from bldgctl.telemetry.weather_files import EMISSIVITY, TYPICAL_YEAR, Place, WeatherFile, stored_weather
+from bldgctl.telemetry.weather_files import EMISSIVITY, Place, WeatherFile, stored_weather
 from bldgctl.telemetry.weather_sun import Floats, Sun, seconds
 
-MAX_GAP = pd.Timedelta(hours=4)
+MAX_GAP = pd.Timedelta(hours=6)
 """Readings at most this far apart are interpolated."""
 
 _READINGS = (fields.OUTSIDE_TEMPERATURE, fields.DEW_POINT, fields.HUMIDITY, fields.CLOUD_COVER, EMISSIVITY)
 _IRRADIANCE = (fields.GHI, fields.DNI, fields.DHI)
 _DEW_DEPRESSION_K = 8.0
+_SHORT_GAP_S = 7200.0
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,10 @@ def load_weather(building: Building, index: pd.DatetimeIndex) -> Weather:
     sensors, dated = _sample(own, times, sun), _sample(files[~typical], times, sun)
     measured = _has_outside(dated) | (_has_outside(sensors) & (not own_is_synthetic))
     found = _prefer(sensors, dated)
+    if (bridged := _has_outside(found) & (found["gap_s"].to_numpy() > _SHORT_GAP_S)).any():
+        notes.append(
+            f"{_share(bridged)} has an outside temperature interpolated across a gap of 2 to 6 hours."
+        )
     for source, records in (("the typical year", files[typical]), ("another year", files[~typical])):
         if (missing := ~_has_outside(found)).any() and len(records):
             borrowed = _sample(_moved_to(records, index), times, sun)
@@ -132,11 +137,14 @@ def _own_sensors(building: Building) -> tuple[pd.DataFrame, bool]:
 
 
 def _sample(records: pd.DataFrame, times: Floats, sun: Sun) -> pd.DataFrame:
-    """One source's readings, `ghi` and `beam` at our steps; NaN where it has none."""
+    """One source's readings, `ghi`, `beam` and the `gap_s` between its readings, at our steps; else NaN."""
     records = records.reindex(columns=[*_READINGS, *_IRRADIANCE, "seconds"])
     ends, lengths = seconds(records.index), records["seconds"].to_numpy(float)
     sampled = {name: _interpolate(ends, lengths, records[name].to_numpy(float), times) for name in _READINGS}
+    read = np.r_[-np.inf, ends[records[fields.OUTSIDE_TEMPERATURE].notna()], np.inf]
+    apart = read[np.searchsorted(read, times)] - read[np.searchsorted(read, times, "right") - 1]
     gap_s = MAX_GAP.total_seconds()
+    sampled["gap_s"] = np.where(apart <= gap_s, apart, np.nan)
     light = {name: sun.spread(ends, lengths, records[name].to_numpy(float), gap_s) for name in _IRRADIANCE}
     sampled["ghi"], sampled["beam"] = sun.components(light)
     return pd.DataFrame(sampled)
@@ -165,13 +173,12 @@ def _prefer(best: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
 
 
 def _moved_to(records: pd.DataFrame, index: pd.DatetimeIndex) -> pd.DataFrame:
-    """The records' calendar dates in every year that `index` touches. A date's latest year is used."""
+    """The records' calendar dates in every year that `index` touches. An hour's latest year is used."""
     records = records[records[fields.OUTSIDE_TEMPERATURE].notna()]
     records = records[~((records.index.month == 2) & (records.index.day == 29))]
-    day = (records.index.dayofyear - (records.index.is_leap_year & (records.index.month > 2))).to_numpy()
-    year = records.index.year.to_series(index=day)
-    # A typical year's last hours spill into the next UTC year, and must not displace its first day.
-    latest = ((year == year.groupby(level=0).transform("max")) | (year <= TYPICAL_YEAR + 1)).to_numpy()
+    day = (records.index.day_of_year - (records.index.is_leap_year & (records.index.month > 2))).to_numpy()
+    year = pd.Series(records.index.year)
+    latest = (year == year.groupby(24 * day + records.index.hour.to_numpy()).transform("max")).to_numpy()
     records, day = records[latest], day[latest]
     clock = records.index - records.index.normalize()
     moved = []

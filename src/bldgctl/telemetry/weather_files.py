@@ -9,6 +9,7 @@ import csv
 import io
 import re
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -88,7 +89,8 @@ def _cells(path: Path, lines: list[str], first: int) -> pd.DataFrame:
         rows = [(first + reader.line_num, *map(str.strip, row)) for row in reader if any(row)]
     except csv.Error as error:
         raise InputError(f"{path}, line {first + reader.line_num}: {error}. Check its quotes.") from None
-    return pd.DataFrame([row[1:] for row in rows], index=[row[0] for row in rows]).fillna("")
+    columns = list(zip_longest(*rows, fillvalue=""))
+    return pd.DataFrame(dict(enumerate(columns[1:])), index=columns[0])
 
 
 def _numbers(path: Path, text: pd.Series, what: str) -> pd.Series:

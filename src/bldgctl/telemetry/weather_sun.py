@@ -36,7 +36,7 @@ class Sun:
         position = _position(ends - step_s / 2, place)
         self.zenith_deg: Floats = position["zenith"].to_numpy()
         self.azimuth_deg: Floats = position["azimuth"].to_numpy()
-        self._day = position.index.dayofyear.to_numpy()
+        self._day = position.index.day_of_year.to_numpy()
 
         first = (self._edges[0] - _MARGIN_S) // _SAMPLE_S * _SAMPLE_S
         self._times = np.arange(first, ends[-1] + _MARGIN_S + _SAMPLE_S, _SAMPLE_S)
