@@ -124,10 +124,11 @@ def resample(times: Times, values: Values, own_step: int, grid: Grid, kind: Kind
     return result
 
 
-def hold(times: Times, values: Values, limit: int, grid: Grid) -> Values:
-    """The last reading at each row, for up to `limit` after it was made."""
+def hold(times: Times, values: Values, limits: NDArray[np.number], grid: Grid) -> Values:
+    """The last reading at each row. One that is followed by a silence longer than its limit is not held."""
     before = np.searchsorted(times, grid.times, side="right") - 1
-    return np.where((before >= 0) & (grid.times - times[before] <= limit), values[before], np.nan)
+    lasts = np.where(np.diff(times, append=grid.end) <= limits, np.inf, grid.step - 1)
+    return np.where((before >= 0) & (grid.times - times[before] <= lasts[before]), values[before], np.nan)
 
 
 def _between(times: Times, values: Values, own_step: int, grid: Grid, kind: Kind) -> Values:

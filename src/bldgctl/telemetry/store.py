@@ -31,6 +31,7 @@ from bldgctl.telemetry.grid import (
     spell,
     timestamp,
 )
+from bldgctl.telemetry.units import FIELDS
 
 log = logging.getLogger(__name__)
 
@@ -54,9 +55,10 @@ class Telemetry:
     quality: Quality = field(default_factory=dict)
 
 
-def load_telemetry(building: Building) -> Telemetry:
+def load_telemetry(building: Building, device: str | None = None) -> Telemetry:
+    """The stored table; with `device`, only that device's columns."""
     building.require(TELEMETRY, "telemetry", f"bldgctl import {building.name} FILE")
-    grid, columns, record = _read(building)
+    grid, columns, record = _read(building, "" if device is None else f"{device}@")
     quality: dict[str, Counter[str]] = {}
     for entry in record["imports"]:
         for name, counts in entry["quality"].items():
@@ -137,7 +139,7 @@ def write_csv(table: pd.DataFrame, path: Path, timezone: str, *, synthetic: bool
 
 def heading(column: str) -> str:
     """A column's name with its unit, quoted so that a spreadsheet does not take it for a formula."""
-    unit = fields.UNITS.get(column.rpartition("@")[2])
+    unit = FIELDS.get(column.rpartition("@")[2])
     return "'" * column.startswith(FORMULA_STARTS) + column + (f" [{unit}]" if unit else "")
 
 
@@ -145,8 +147,8 @@ def check_size(grid: Grid, points: int) -> None:
     if grid.rows > MAX_ROWS or grid.rows * points > MAX_CELLS:
         raise InputError(
             f"{points:,} points every {spell(grid.step)} from {timestamp(grid.start):%Y-%m-%d} to "
-            f"{timestamp(grid.end):%Y-%m-%d} are over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} values. "
-            "Check those dates, import a shorter period or fewer points, or set a longer `step` in the map."
+            f"{timestamp(grid.end):%Y-%m-%d} are over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} "
+            "values. Check those dates, import fewer days or points, or set a longer `step` in the map."
         )
 
 
@@ -194,18 +196,17 @@ def _merge(
     return grid, merged
 
 
-def _read(building: Building) -> tuple[Grid, dict[str, Values], dict[str, Any]]:
+def _read(building: Building, prefix: str = "") -> tuple[Grid, dict[str, Values], dict[str, Any]]:
     path = building.path / TELEMETRY
     try:
         with pq.ParquetFile(path) as file:
             record = json.loads(file.schema_arrow.metadata[b"bldgctl"])
-            columns = {name: file.read([name]).column(0).to_numpy() for name in file.schema_arrow.names}
-        times = milliseconds(pd.DatetimeIndex(columns.pop("time")))
+            times = milliseconds(pd.DatetimeIndex(file.read(["time"]).column(0).to_numpy()))
+            names = [name for name in file.schema_arrow.names[1:] if name.startswith(prefix)]
+            columns = {name: file.read([name]).column(name).to_numpy() for name in names}
         return Grid(int(times[0]), record["step_ms"], times.size), columns, record
     except (OSError, ValueError, KeyError, TypeError, IndexError):
-        raise InputError(
-            f"{path} is damaged, or bldgctl did not write it. Run `bldgctl import {building.name} FILE --replace`."
-        ) from None
+        raise InputError(f"{path} is damaged. Run `bldgctl import {building.name} FILE --replace`.") from None
 
 
 def _write(path: Path, grid: Grid, columns: Mapping[str, Values], record: Mapping[str, Any]) -> None:
