@@ -19,6 +19,8 @@ from bldgctl.errors import InputError
 from bldgctl.progress import progress
 from bldgctl.telemetry.archive_devices import FIELDS, identify
 from bldgctl.telemetry.archive_files import REWARD_COLUMNS, Archive, Matrix, Partition, read_columns
+from bldgctl.telemetry.grid import milliseconds
+from bldgctl.telemetry.quality import Screen
 
 log = logging.getLogger(__name__)
 
@@ -82,10 +84,17 @@ def read_archive(archive: Archive, scratch: Path, span: Span | None, focus: pd.T
 
     quality = _mask_outages(columns, int(FROZEN / index.freq))
     _to_si(columns)
+    for source, values in columns.items():
+        screen = Screen(milliseconds(index), values.astype(float), source.rpartition("@")[2])
+        screen.impossible()
+        screen.jumps()
+        screen.stuck(others_move=True)
+        values[:] = screen.values
+        quality[source] = dict(screen.counts + Counter(quality.get(source)))
     table = pd.DataFrame(
         {names[source]: values for source, values in columns.items()}, index=index, copy=False
     )
-    counts = {names[source]: counts for source, counts in quality.items()}
+    counts = {names[source]: counts for source, counts in quality.items() if counts}
     recorded = pd.DataFrame(rewards, index=index).dropna(how="all")
     return Recording(devices, table, counts, recorded, any(partition.synthetic for partition in chosen))
 

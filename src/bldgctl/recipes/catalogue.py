@@ -1,0 +1,98 @@
+"""The recipes that come with bldgctl, and the schema of `recipe.yaml`."""
+
+import shlex
+from pathlib import Path
+from typing import Literal
+
+from bldgctl.building.config import Config
+from bldgctl.building.directory import Root, building_names, workspace
+from bldgctl.building.yamlfile import Schema, read_yaml
+from bldgctl.errors import InputError
+
+RECIPE = "recipe.yaml"
+
+
+class File(Schema):
+    name: str
+    """Its path in a local copy, under the recipe's `folder`."""
+    url: str | None = None
+    """Relative to the recipe's `address`. Left out for a file that only a local copy can hold."""
+    role: Literal["telemetry", "weather", "plan", "archive"] = "telemetry"
+    sha256: str | None = None
+    optional: bool = False
+    """A local copy may lack it."""
+    keep: str | None = None
+    """The span of a weather file that was really measured."""
+
+
+class Onboard(Schema):
+    plans: tuple[str, ...] = ()
+    zones: tuple[str, ...] | None = None
+    scale: float | None = None
+    area: float | None = None
+    cell: float | None = None
+
+
+class Repair(Schema):
+    """Replace one value, in stored units, in the columns that match a pattern. None is a missing reading."""
+
+    columns: str
+    value: float | None
+    becomes: float | None
+    where: str
+    """A column whose value must lie between `above` and `below`."""
+    above: float = float("-inf")
+    below: float = float("inf")
+    why: str
+
+
+class Recipe(Schema):
+    extends: str | None = None
+    """Another recipe, whose keys and files this one shares."""
+    credit: str = ""
+    notes: tuple[str, ...] = ()
+    folder: str = ""
+    address: str = ""
+    files: tuple[File, ...] = ()
+    onboard: Onboard = Onboard()
+    building: Config = Config()
+    repairs: tuple[Repair, ...] = ()
+
+
+def recipe_folders() -> dict[str, Path]:
+    """Where each recipe is: inside the package for a wheel, under buildings/ in a checkout."""
+    here = Path(__file__).resolve().parent
+    if (here / "data").is_dir():
+        return {path.parent.name: path.parent for path in sorted(here.glob(f"data/*/{RECIPE}"))}
+    found = sorted(here.parents[2].glob(f"buildings/*/recipe/{RECIPE}"))
+    return {path.parents[1].name: path.parent for path in found}
+
+
+def public_name(name: str) -> str | None:
+    """The recipe that `name` means, in any case."""
+    return next((known for known in recipe_folders() if known.lower() == name.lower()), None)
+
+
+def load_recipe(name: str) -> tuple[Recipe, Path]:
+    """A recipe, and the folder of its drawings, devices and points map."""
+    folder = recipe_folders()[name]
+    recipe = read_yaml(folder / RECIPE, Recipe)
+    if recipe.extends is None:
+        return recipe, folder
+    base, folder = load_recipe(recipe.extends)
+    building = base.building.model_copy(
+        update={key: getattr(recipe.building, key) for key in recipe.building.model_fields_set}
+    )
+    changes = {key: getattr(recipe, key) for key in recipe.model_fields_set}
+    return base.model_copy(update=changes | {"building": building}), folder
+
+
+def ensure(name: str | None, root: Root = None) -> None:
+    """For a public building that is not in the workspace, raise the error that says how to fetch it."""
+    public = public_name(name or "")
+    if public and not {name, public} & set(building_names(root)):
+        flag = "" if workspace(root) == workspace() else f" --root {shlex.quote(str(root))}"
+        raise InputError(
+            f"{public} is a public building that is not in {workspace(root)} yet. "
+            f"Run `bldgctl fetch {public}{flag}` first."
+        )
