@@ -125,15 +125,16 @@ def uncalibrated_twin(building: Building, physics: Physics = "full") -> Twin:
     )
 
 
-def load_twin(building: Building) -> Twin:
+def load_twin(building: Building, *, warn: bool = True) -> Twin:
     """The building with its calibration if it has one, and otherwise with default parameters."""
     saved = building.read_result(CALIBRATION)
     again = f"Run `bldgctl calibrate {building.name}`"
     if saved is None:
         twin = uncalibrated_twin(building)
-        log.warning(
-            "%s is not calibrated, so it has default parameters. %s to fit them.", building.name, again
-        )
+        if warn:
+            log.warning(
+                "%s is not calibrated, so it has default parameters. %s to fit them.", building.name, again
+            )
         return twin
     twin = uncalibrated_twin(building, saved["physics"])
     if saved["model"]["zones"] != list(twin.equipment.labels):

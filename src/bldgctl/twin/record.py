@@ -39,6 +39,8 @@ class Record:
     peers: Values
     meters: Meters | None
     habits: Habits
+    setpoints: dict[str, Values]
+    """`water_c` and `supply_c` as logged, with NaN for gaps."""
     mode: str
     """`recorded` or `thermostat`: what drives most of the zones."""
     notes: tuple[str, ...]
@@ -158,7 +160,10 @@ def read_record(
             f"The supply air temperature is missing for {share:.0%} of zone steps; assuming {assumed}."
         )
     meters = read_meters(logs, equipment)
-    return Record(logs.index, logs.step, inputs, recorded, peers, meters, habits, mode, tuple(notes))
+    setpoints = {"water_c": water, "supply_c": np.where(on > 0, supply, np.nan)}
+    return Record(
+        logs.index, logs.step, inputs, recorded, peers, meters, habits, setpoints, mode, tuple(notes)
+    )
 
 
 def _without_gaps(twin: Twin, logs: Logs, used: NDArray[np.bool_]) -> list[str]:

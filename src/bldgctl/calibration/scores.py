@@ -1,0 +1,97 @@
+"""The figures that judge a fit: naive forecasts, energy statistics, bands and the worst zones."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bldgctl.calibration.objective import Fit
+from bldgctl.twin.meters import FUELS, Meters
+from bldgctl.twin.record import Record
+from bldgctl.twin.windows import Windows
+
+Values = NDArray[np.floating[Any]]
+
+GUIDELINE_14 = {"nmbe": 0.10, "cv_rmse": 0.30}
+"""ASHRAE Guideline 14's limits for hourly data."""
+BAND = 0.9
+
+
+def mean_error(predicted: Any, measured: Any) -> float | None:
+    """TS-MAE where both exist, or None if they never do."""
+    error = np.abs(np.asarray(predicted, float) - measured)
+    return None if np.isnan(error).all() else float(np.nanmean(error))
+
+
+def hold_first(record: Record, windows: Windows) -> Values:
+    """[window, 1, zone]: the last reading at or before each start, within the warm-up."""
+    held = []
+    for start in windows.start:
+        past = np.asarray(record.recorded.zone_c[start - record.warm_up : start + 1])[::-1]
+        held.append(np.take_along_axis(past, np.argmax(~np.isnan(past), 0)[None], 0))
+    return np.stack(held)
+
+
+def repeat_yesterday(record: Record, windows: Windows, rows: int) -> Values:
+    """[window, row, zone]: the day before each start, repeated, and shifted to the first reading."""
+    day = record.warm_up
+    curves = np.asarray(record.recorded.zone_c)[windows.start[:, None] - day + np.arange(rows) % day]
+    first = np.take_along_axis(curves, np.argmax(~np.isnan(curves), 1)[:, None], 1)
+    return curves - first + hold_first(record, windows)
+
+
+def energy_scores(meters: Meters | None, fit: Fit) -> dict[str, Any]:
+    """For each fuel that is metered and used: NMBE and CV(RMSE) of its hourly total, as fractions.
+
+    NMBE is positive when the model uses less than was measured.
+    """
+    scores = {}
+    for fuel, counted in zip(FUELS, np.asarray(meters.totals) > 0, strict=True) if meters else ():
+        predicted, measured = (np.asarray(watts, float)[..., counted].sum(-1) for watts in fit[2:])
+        predicted, measured = predicted[~np.isnan(measured)], measured[~np.isnan(measured)]
+        if len(measured) > 1 and (mean := measured.mean()) > 0:
+            error, freedom = measured - predicted, len(measured) - 1
+            figures = {
+                "nmbe": float(error.sum() / freedom / mean),
+                "cv_rmse": float(np.sqrt((error**2).sum() / freedom) / mean),
+            }
+            meets = all(abs(figures[name]) <= limit for name, limit in GUIDELINE_14.items())
+            scores[fuel] = figures | {
+                "hours": len(measured),
+                "mean_w": float(mean),
+                "meets_guideline_14": meets,
+            }
+    return scores
+
+
+def band_widths(error: Values, per_hour: int) -> list[float]:
+    """For each hour of lead, the half-width that holds BAND of these errors. It never narrows."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        firsts = range(1, error.shape[1], per_hour)
+        widths = [np.nanquantile(np.abs(error[:, first : first + per_hour]), BAND) for first in firsts]
+    return np.nan_to_num(np.fmax.accumulate(widths)).tolist()
+
+
+def widths_by_row(widths: Sequence[float], per_hour: int, rows: int) -> Values:
+    """The band at each row of a forecast: 0 at its start, and NaN past the horizon that was measured."""
+    by_row = np.concatenate([[0], np.repeat(widths, per_hour), np.full(rows, np.nan)])
+    return by_row[:rows]
+
+
+def coverage(widths: Sequence[float], per_hour: int, fit: Fit) -> float:
+    error = np.abs(fit.predicted_c - fit.measured_c)
+    inside = error <= widths_by_row(widths, per_hour, error.shape[1])[:, None]
+    return float(inside.sum() / (~np.isnan(error)).sum())
+
+
+def zone_scores(labels: Sequence[str], fit: Fit) -> list[dict[str, Any]]:
+    """Every zone that has readings, worst first."""
+    error = np.asarray(fit.predicted_c - fit.measured_c, float).reshape(-1, len(labels)).T
+    scores: list[dict[str, Any]] = [
+        {"name": label, "mae": float(np.nanmean(np.abs(own))), "bias": float(np.nanmean(own))}
+        for label, own in zip(labels, error, strict=True)
+        if not np.isnan(own).all()
+    ]
+    return sorted(scores, key=lambda zone: -zone["mae"])

@@ -1,0 +1,71 @@
+"""Checks on a finished fit: does the full grid agree, and which parameters did the data determine?"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from bldgctl.calibration.objective import Problem, run_all
+from bldgctl.calibration.scores import mean_error
+from bldgctl.calibration.space import Vector
+from bldgctl.physics.grid import check_residual
+from bldgctl.physics.replay import advance, first_state
+from bldgctl.progress import progress
+from bldgctl.twin.model import Twin
+from bldgctl.twin.windows import Windows, cut, scored
+
+INDEPENDENT_PER_DAY = 4
+"""Errors last for hours, so a day of one zone or meter counts as only this many observations."""
+NUDGE = 0.05
+
+_advance = jax.jit(advance, static_argnames="readings")
+_first_state = jax.jit(first_state, static_argnames="readings")
+
+
+def confirm_on_grid(twin: Twin, problem: Problem, window: Windows, reduced_c: Any) -> dict[str, Any]:
+    """Repeat one forecast on the full grid, from the state that the reduced model settled on."""
+    arrays, start, known = problem.arrays, int(window.start[0]), problem.warm_up + 1
+    with progress("Confirming on the full grid", None):
+        reduced, grid = twin.model("reduced", problem.step_s), twin.model("grid", problem.step_s)
+        past = cut(arrays[:2], start, problem.warm_up, 1)
+        state = _advance(reduced, arrays.peers, _first_state(reduced, *past, known), *past, known)[0]
+        future = cut(arrays[:2], start + 1, 0, problem.rows - 1)
+        state, trace = _advance(grid, arrays.peers, grid.thermal.lift(state), *future, 0)  # type: ignore[attr-defined]
+        residual = check_residual(state)
+    steps = int(window.end[0]) - start - 1
+    grid_c, reduced_c = np.asarray(trace.zone_c)[:steps], reduced_c[1 : steps + 1]
+    measured = np.asarray(scored(arrays.recorded.zone_c, window, problem.rows))[0, 1 : steps + 1]
+    return {
+        "steps": steps,
+        "cells": len(twin.mesh.cell),
+        "residual_k": residual,
+        "reduced_vs_grid_mae": mean_error(grid_c, reduced_c),
+        "ts_mae_grid": mean_error(grid_c, measured),
+        "ts_mae_reduced": mean_error(reduced_c, measured),
+    }
+
+
+def remaining_doubt(
+    problem: Problem, u: Vector, names: Sequence[str], windows: Windows, days: float
+) -> dict[str, float]:
+    """For each building-wide parameter, its standard deviation after the fit over that before: near 1 if the
+    data says nothing about it. This is Laplace's approximation, with the zones' own parameters held.
+    """
+    base = run_all(problem, u, windows)
+    slopes: list[list[Any]] = [[], []]
+    for name in names:
+        at, nudged = problem.space.where(name).start, np.array(u)
+        nudge = -NUDGE if u[at] + NUDGE > problem.space.high[at] else NUDGE
+        nudged[at] += nudge
+        fit = run_all(problem, nudged, windows)
+        for kind in (0, 1):
+            slopes[kind].append((fit[2 * kind] - base[2 * kind])[~np.isnan(base[2 * kind + 1])] / nudge)
+    precision = np.eye(len(names))
+    for kind in (0, 1):
+        error = np.asarray(base[2 * kind] - base[2 * kind + 1], float)
+        if not np.isnan(error).all():
+            jacobian = np.array(slopes[kind], float) / max(np.sqrt(np.nanmean(error**2)), 1e-3)
+            observations = INDEPENDENT_PER_DAY * days * (~np.isnan(error)).any((0, 1)).sum()
+            precision += jacobian @ jacobian.T * observations / jacobian.shape[1]
+    return dict(zip(names, np.sqrt(np.diag(np.linalg.inv(precision))).tolist(), strict=True))
