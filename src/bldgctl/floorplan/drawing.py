@@ -20,6 +20,9 @@ RECORD = "drawings/onboarding.json"
 TONES = np.array([255, 0, 200], np.uint8)
 """The greys that show a coded plan's room, wall and outside."""
 
+RENDERED_SIDE = 3000
+"""Vector drawings are rendered with at least this many pixels along their longer side."""
+
 DOOR_M = 2.0
 """The widest opening that is closed between two rooms: a double door."""
 
@@ -37,7 +40,7 @@ class Drawing:
     scale: float | None = None
     """Metres a pixel, if the file states its units."""
     unit: float = 1.0
-    """What a given scale is multiplied by: DXF drawing units a pixel."""
+    """What a given scale is multiplied by: the file's own units to a pixel."""
 
     @property
     def size(self) -> tuple[int, int]:

@@ -158,7 +158,9 @@ def _offset(lower: _Floor, upper: _Floor) -> NDArray[np.int_]:
 
 def _kinds(floor: _Floor) -> NDArray[np.uint8]:
     """Two cells of wall round the outside, and one wherever two rooms meet, even at a corner."""
-    inside = floor.room > 0
+    gaps, stats = components(floor.room == 0, 8)
+    # An enclosed speck of outside is a slip of the pen, and would chill the rooms round it.
+    inside = (stats[:, 4] <= 16)[gaps] & ndimage.binary_fill_holes(floor.room > 0)
     core = ndimage.binary_erosion(inside, np.ones((3, 3)), iterations=2)
     air = np.where(core, floor.room, 0)
     every, head, tail = slice(None), slice(None, -1), slice(1, None)

@@ -20,15 +20,20 @@ def components(mask: Mask, connectivity: int = 4) -> tuple[Labels, NDArray[np.in
 
 def depth(mask: Mask) -> NDArray[np.float32]:
     """How far each pixel is from the nearest one that is not in the mask."""
-    return np.asarray(cv2.distanceTransform(_bytes(mask), cv2.DIST_L2, cv2.DIST_MASK_5), np.float32)
+    distance = cv2.distanceTransform(_bytes(mask), cv2.DIST_L2, cv2.DIST_MASK_5)
+    return np.asarray(np.minimum(distance, 1e6, out=distance), np.float32)
 
 
 def grow(mask: Mask, radius: float) -> Mask:
-    return depth(~mask) <= radius
+    if radius > 8:
+        return depth(~mask) <= radius
+    offset = np.arange(-int(radius), int(radius) + 1)
+    disc = np.hypot(*np.meshgrid(offset, offset)) <= radius
+    return cv2.dilate(_bytes(mask), _bytes(disc)).view(bool)
 
 
 def shrink(mask: Mask, radius: float) -> Mask:
-    return depth(mask) > radius
+    return ~grow(~mask, radius)
 
 
 def rim(mask: Mask) -> Mask:
@@ -64,6 +69,18 @@ def beyond(barrier: Mask) -> Mask:
 def totals(labels: Labels, mask: Mask, count: int) -> NDArray[np.intp]:
     """For each label below `count`, how many of its pixels are in the mask."""
     return np.bincount(labels[mask], minlength=count)
+
+
+def extents(stats: NDArray[np.int32]) -> NDArray[np.float64]:
+    """For each component, the diagonal of its box."""
+    return np.hypot(stats[:, 2], stats[:, 3], dtype=np.float64)
+
+
+def deepest(labels: Labels, depths: NDArray[np.float32], count: int) -> NDArray[np.float32]:
+    """For each label below `count`, its greatest depth."""
+    found = np.zeros(count, np.float32)
+    np.maximum.at(found, labels.ravel(), depths.ravel())
+    return found
 
 
 def nearest(values: NDArray[Any], known: Mask) -> NDArray[Any]:

@@ -1,18 +1,23 @@
 """Reading a drawing's file, whatever its format. The content decides the format, never the suffix."""
 
 import logging
+import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import PIL.Image
+import pypdfium2
 from numpy.typing import ArrayLike, NDArray
 from PIL import ImageOps
 
 from bldgctl.errors import InputError
-from bldgctl.floorplan.drawing import TONES, Drawing
+from bldgctl.floorplan.drawing import RENDERED_SIDE, TONES, Drawing
+from bldgctl.floorplan.dxf import read_dxf
 from bldgctl.floorplan.masks import Image, components, rim
+from bldgctl.floorplan.svg import read_svg
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +39,11 @@ def read_drawing(path: Path, *, page: int | None = None, layers: Sequence[str] =
     if head.startswith(b"\x93NUMPY"):
         choose_page(path, page, 1)
         return coded_drawing(_array(path), str(path))
+    if b"%PDF-" in head[:1024]:
+        return _pdf(path, page)
+    if is_dxf or text.startswith(b"<") or head.startswith(b"\x1f\x8b"):
+        choose_page(path, page, 1)
+        return read_dxf(path, layers) if is_dxf else _svg(path)
     return _raster(path, page)
 
 
@@ -141,6 +151,37 @@ def _raster(path: Path, page: int | None) -> Drawing:
         log.info("%s has only three greys, so they are read as room, wall and outside.", path)
         return coded_drawing(codes, str(path))
     return Drawing(image, path.name)
+
+
+def _rendered(path: Path, width: float, height: float, render: Callable[[float], Image]) -> Drawing:
+    """A vector drawing of this nominal size. `render` takes pixels of its result to a nominal pixel."""
+    longest = max(width, height)
+    if not (math.isfinite(longest) and min(width, height) > longest / 200):
+        raise InputError(f"{path} is {width:g} x {height:g} in size, which no plan is. Export it again.")
+    if 200 <= longest <= 2 * RENDERED_SIDE:
+        zoom = math.ceil(RENDERED_SIDE / longest)
+        return Drawing(render(zoom), path.name, zoom=zoom)
+    unit = longest / RENDERED_SIDE
+    log.info("%s is %g units long, so a pixel is %.4g units. --scale is metres a unit.", path, longest, unit)
+    return Drawing(render(1 / unit), path.name, unit=unit)
+
+
+def _svg(path: Path) -> Drawing:
+    svg = read_svg(path, MAX_BYTES, MAX_PIXELS)
+    return _rendered(path, svg.width, svg.height, lambda zoom: flatten(svg.render(zoom)))
+
+
+def _pdf(path: Path, page: int | None) -> Drawing:
+    try:
+        with closing(pypdfium2.PdfDocument(path)) as document:
+            sheet = document[choose_page(path, page, len(document))]
+
+            def render(zoom: float) -> Image:
+                return flatten(sheet.render(zoom, may_draw_forms=False, draw_annots=False).to_pil())
+
+            return _rendered(path, *sheet.get_size(), render)
+    except pypdfium2.PdfiumError as error:
+        raise InputError(f"Cannot read {path}: {error} Export it again, with no password.") from None
 
 
 def _pictured_codes(image: Image) -> NDArray[np.uint8] | None:
