@@ -24,7 +24,7 @@ from bldgctl.telemetry.quality import Screen
 
 log = logging.getLogger(__name__)
 
-MAX_VALUES = 50_000_000
+MAX_VALUES = 48_000_000
 """Readings taken from an archive at once: about half a year of SB1. It keeps memory under 2 GB."""
 FROZEN = pd.Timedelta(hours=1)
 """A temperature that stands still this long, up to an outage, had already stopped updating."""
