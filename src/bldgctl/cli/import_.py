@@ -59,5 +59,6 @@ def _show(result: Mapping[str, Any]) -> None:
         table("Imported", ("Field", "Devices"), counts.most_common())
         say(
             f"{result['name']} holds {result['points']:,} points of {result['data']} telemetry in "
-            f"{result['rows']:,} rows, every {result['step_s'] / 60:g} min from {result['start']} to {result['end']}."
+            f"{result['rows']:,} rows, every {result['step_s'] / 60:g} min "
+            f"from {result['start']} to {result['end']}."
         )

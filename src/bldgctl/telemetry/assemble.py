@@ -46,7 +46,8 @@ def _grid(series: Sequence[Series], step: int | None, notes: Notes) -> Grid:
     """The step follows the zone temperatures. Old changes of a setting do not stretch the table back."""
     sensed = [one for one in series if not (one.rhythm.on_change and kind_of(one.use.column) == "setting")]
     sensed = sensed or list(series)
-    leaders = [one for one in sensed if one.use.rule.field == fields.ZONE_TEMPERATURE] or sensed
+    zones = [one for one in sensed if one.use.rule.field == fields.ZONE_TEMPERATURE]
+    leaders = [one for one in zones if one.times.size > 1] or sensed
     steps = Counter(one.rhythm.step for one in leaders if one.rhythm.regular)
     phase = 0
     if step is None and steps:

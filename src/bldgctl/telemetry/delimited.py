@@ -78,7 +78,7 @@ def _as_utf8(source: Source, scratch: Path, encoding: str | None, notes: Notes) 
     marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
     if not marked and head.count(0) > len(head) / 3:
         marked = "utf-16-be" if head[0] == 0 else "utf-16-le"
-    if not marked and re.search(rb"[\x00-\x08\x0e-\x19]", head.rstrip(b"\0")):
+    if not marked and len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 50:
         raise NoTable(f"{source.label} is not text, XLSX or Parquet. Export the data as CSV.")
     chosen = marked or encoding
     if not chosen:
@@ -135,7 +135,8 @@ def _separator(lines: Sequence[str]) -> str | None:
     """The first of the usual separators that splits most lines; None if only spaces can."""
     if lines and (declared := re.match(r'"?sep=(.)', lines[0], re.I)) and declared[1] in _SEPARATORS:
         return declared[1]
-    bare = [re.sub(r'"[^"]*"', "", line.strip(" \r\n")) for line in lines[-100:] if re.search(r"\d", line)]
+    bare = [re.sub(r'"[^"]*"', "", line.strip(" \r\n")) for line in lines[-100:]]
+    bare = [line for line in bare if re.search(r"\d", line)] or [line for line in bare if line]
     shares = {mark: sum(mark in line for line in bare) / max(len(bare), 1) for mark in _SEPARATORS}
     best = max(shares.values())
     if bare and best < 0.1:
@@ -263,7 +264,7 @@ def _repaired(text: str, separator: str, header: Header, place: str) -> list[str
 def _check_short_rows(
     rows: dict[int, list[str]], total: int, header: Header, label: str, notes: Notes
 ) -> None:
-    """Many exports leave out trailing blanks. One short last row is a file cut off, perhaps within a number."""
+    """Many exports leave out trailing blanks. One short last row is a file cut off, perhaps mid-number."""
     short = [
         i
         for i, row in rows.items()

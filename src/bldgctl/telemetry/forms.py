@@ -19,9 +19,9 @@ from bldgctl.telemetry.units import find_unit, split_unit
 
 MAX_POINTS = 20_000
 _NAME_WORD = re.compile(
-    r"(?:(?:data|trend)?[ _]?(?:point|tag|sensor|object|device|equip(?:ment)?|series|channel|room|zone|meter|trend"
-    r"|entity|item|log)[ _]?(?:name|id|path|ref|identifier)?|name|path|metric|variable|field|key|parameter|signal"
-    r"|measurement|column|label|(?:daten|mess)punkt|_field)",
+    r"(?:(?:data|trend)?[ _]?(?:point|tag|sensor|object|device|equip(?:ment)?|series|channel|room|zone"
+    r"|meter|trend|entity|item|log)[ _]?(?:name|id|path|ref|identifier)?|name|path|metric|variable|field|key"
+    r"|parameter|signal|measurement|column|label|(?:daten|mess)punkt|_field)",
     re.I,
 )
 _UNIT_WORD = re.compile(r"(eng(ineering)?[ _]?)?units?|uom|unit[ _]of[ _]measure\w*|einheit|unité", re.I)
@@ -228,7 +228,7 @@ def _faulty(column: pa.ChunkedArray) -> NDArray[np.bool_]:
 
 
 def _refuse_second_table(sheet: Sheet, time: TimeColumn) -> None:
-    """A header may come again, as on each printed page, but a different one would change what columns mean."""
+    """A header may come again, as on each printed page, but a different one changes what columns mean."""
     names, stamps = sheet.header.names, time.stamps
     heading = names[time.positions[0]]
     if not heading or heading not in stamps.texts:

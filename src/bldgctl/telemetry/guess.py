@@ -15,7 +15,8 @@ from bldgctl.telemetry.unit_choice import fitting_scale, unit_in_name
 from bldgctl.telemetry.units import FIELDS, STATE, find_unit
 from bldgctl.telemetry.vocabulary import Equipment, field_for, meaning, words
 
-_ID = r"[-_ .#]*(?:[A-Z]{1,2}[-_]?)?\d+(?:[A-Z](?![A-Za-z]))?(?:[-_.](?!(?:19|20)\d\d[-_]?\d\d)\d+(?:[A-Z](?![A-Za-z]))?(?![A-Z]{2}-))*"
+_NUMBER = r"\d+(?:[A-Z](?![A-Za-z]))?"
+_ID = rf"[-_ .#]*(?:[A-Z]{{1,2}}[-_]?)?{_NUMBER}(?:[-_.](?!(?:19|20)\d\d[-_]?\d\d){_NUMBER}(?![A-Z]{{2}}-))*"
 _START = r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z]))"
 _EQUIPMENT: list[tuple[Equipment, re.Pattern[str]]] = [
     (
@@ -63,8 +64,10 @@ def key_of(name: str) -> Key:
     return tuple(word.lstrip("0") or "0" for word in re.findall(r"\d+|[^\W\d_]+", name.lower()))
 
 
-def guess(trends: Sequence[Trend], devices: Sequence[Device]) -> tuple[list[Use], dict[Trend, str]]:
-    """The uses that names suggest, and why each other trend has none."""
+def guess(
+    trends: Sequence[Trend], devices: Sequence[Device], stored: Sequence[str]
+) -> tuple[list[Use], dict[Trend, str]]:
+    """The uses that names suggest, and why other trends have none. `stored` are earlier imports' devices."""
     known = {key_of(device.name): device for device in devices}
     unused: dict[Trend, str] = {}
     guesses = []
@@ -73,30 +76,39 @@ def guess(trends: Sequence[Trend], devices: Sequence[Device]) -> tuple[list[Use]
             guesses.append(found)
         else:
             unused[trend] = _misspelt(trend) or "its name matches no field"
-    guesses = _named(_told_apart(guesses), devices)
     boxes = {_number(one.device) for one in guesses if _is_zone_sensor(one) and "zone" in one.sense[0]}
-    best: dict[tuple[str, str], list[_Guess]] = {}
-    for one in sorted(guesses, key=lambda one: one.doubt):
-        rivals = best.setdefault((one.device, one.field), [])
-        rival = next((other for other in rivals if _competes(one, other)), None)
+    for one in guesses:
+        vague = _is_zone_sensor(one) and "zone" not in one.sense[0]
         if one.field == fields.ZONE_TEMPERATURE and one.equipment == "air_handler" and boxes:
             unused[one.trend] = "an air handler's copy of a zone temperature"
-        elif _is_zone_sensor(one) and "zone" not in one.sense[0] and _number(one.device) in boxes - {()}:
+        elif vague and boxes and (one.equipment is None or _number(one.device) in boxes - {()}):
             unused[one.trend] = "its name does not say which temperature it is"
-        elif rival and one.field != fields.INTERNAL_HEAT:
-            unused[one.trend] = f"{rival.trend.point.title} gives {fields.column(one.device, one.field)}"
+    guesses = _named(_told_apart([one for one in guesses if one.trend not in unused]), devices, stored)
+    kept: dict[tuple[str, str], list[_Guess]] = {}
+    summed = set()
+    for one in sorted(guesses, key=lambda one: one.doubt):
+        rivals = kept.setdefault(point := (one.device, one.field), [])
+        rival = next((other for other in rivals if _competes(one, other)), None)
+        if rival and not _adds_to(one, rival):
+            unused[one.trend] = f"{rival.trend.point.title} gives {fields.column(*point)}"
         else:
             rivals.append(one)
-    uses = [
-        Use(
-            one.trend,
-            plain_rule(one.device, one.field, combine="sum" if one.field == fields.INTERNAL_HEAT else None),
-            "guess",
-        )
-        for one in guesses
-        if one.trend not in unused
-    ]
-    return uses, unused
+            summed |= {point} if rival else set()
+    return [
+        Use(one.trend, plain_rule(*point, combine="sum" if point in summed else None), "guess")
+        for point, group in kept.items()
+        for one in group
+    ], unused
+
+
+def _adds_to(one: _Guess, other: _Guess) -> bool:
+    """Lights add to plugs, and compressor 2 to compressor 1."""
+    numbered = (
+        FIELDS[one.field] == "W"
+        and one.sense == other.sense
+        and _number(one.trend.point.title) != _number(other.trend.point.title)
+    )
+    return numbered or (one.field == fields.INTERNAL_HEAT and "#" not in one.trend.point.title)
 
 
 def _misspelt(trend: Trend) -> str:
@@ -152,9 +164,11 @@ def _read_text(trend: Trend, text: str, known: dict[Key, Device]) -> _Guess | No
             if device or (equipment := equipment or _folder_kind(part)):
                 break
         own = _leftover(after)
-        if own and (not device or (equipment != "zone" and "zone" in said)):
-            device, equipment, strange = own, None if device else equipment, ()
-        elif device and equipment == "air_handler" and not _number(device):
+        if own and not device:
+            device, strange = own, ()
+        elif own and equipment != "zone" and "zone" in said and not _is_only_a_kind(device):
+            device, equipment, strange = own, "zone", ()
+        elif _is_only_a_kind(device):
             device = ""
     stated = find_unit(point.unit)
     hinted = next((unit for unit in unit_in_name(text) if unit.base not in ("degC", "other")), None)
@@ -163,8 +177,15 @@ def _read_text(trend: Trend, text: str, known: dict[Key, Device]) -> _Guess | No
     ):
         device = device if equipment else text[: -len(exact)].strip("/_-.: @")
         return _Guess(trend, exact, device, equipment, before, (frozenset({"zone", exact}), ()), 0)
-    if equipment is None and device and (said & {"zone", "damper", "reheat", "internal"} or device.isdigit()):
-        equipment = None if "internal" in said and not device.isdigit() else "zone"
+    if (
+        equipment is None
+        and device.isdigit()
+        and len(device) < 3
+        and said & {"supply", "mixed", "return", "fan"}
+    ):
+        device, equipment = ("HWS-" if "water" in said else "AHU-") + device, None
+    elif equipment is None and device and (said & {"zone", "damper", "reheat"} or device.isdigit()):
+        equipment = "zone"
     field = field_for(said, equipment, stated or hinted)
     vague = field == fields.ZONE_TEMPERATURE and "zone" not in said
     if field is None or not _values_fit(trend, field, vague) or (vague and strange):
@@ -236,6 +257,10 @@ def _find_device(text: str, known: dict[Key, Device]) -> tuple[str, Equipment | 
     return "", None, "", text
 
 
+def _is_only_a_kind(folder: str) -> bool:
+    return folder.lower() in ("ahu", "rtu", "boiler")
+
+
 def _folder_kind(name: str) -> Equipment | None:
     return "zone" if name.lower() in ("vav", "vavs", "zones", "rooms") else None
 
@@ -278,13 +303,13 @@ def _told_apart(guesses: Sequence[_Guess]) -> list[_Guess]:
     return told
 
 
-def _named(guesses: Sequence[_Guess], devices: Sequence[Device]) -> list[_Guess]:
+def _named(guesses: Sequence[_Guess], devices: Sequence[Device], stored: Sequence[str]) -> list[_Guess]:
     """Give each device one spelling, that of devices.yaml if it is there, and name those that have none."""
     guesses = [replace(one, equipment=one.equipment or _equipment_of(one)) for one in guesses]
     spellings = {
         key_of(name): name for name, _ in reversed(Counter(one.device for one in guesses).most_common())
     }
-    spellings |= {key_of(device.name): device.name for device in devices}
+    spellings |= {key_of(name): name for name in (*stored, *(device.name for device in devices))}
     found: dict[Equipment | None, set[str]] = {}
     for one in guesses:
         if one.device and one.field not in WEATHER_FIELDS:

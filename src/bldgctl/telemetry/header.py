@@ -1,6 +1,7 @@
 """Finding the table in the first rows of a file: its titles, its names, its units and its first readings."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ VALUE_WORD = re.compile(
     r"_?(values?|val|v|readings?|data|(mess)?wert|valeur|valore?|waarde|result|mean|average)",
     re.I,
 )
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\ufeff\u200b-\u200f\u2060]")
 _SEARCHED = 12  # columns in which the first time stamp is looked for
 
 Row = Sequence[str]
@@ -98,8 +100,8 @@ def find_header(rows: Sequence[Row], label: str) -> Header:
 
 def tidy(cell: str) -> str:
     """A cell without invisible characters, padding or the wrapping that keeps it text in a spreadsheet."""
-    if not cell.isascii():
-        cell = re.sub("[\ufeff\u200b-\u200f\u2060]", "", cell)
+    if not (cell.isascii() and cell.isprintable()):
+        cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell))
     cell = " ".join(cell.split())
     if found := cell[:1] in "=\"'" and re.fullmatch(r"=?\"(.*)\"|'(.*)'|'(.*)", cell):
         return found[1] or found[2] or found[3] or ""
@@ -171,8 +173,8 @@ def _no_table(rows: Sequence[Row], label: str) -> NoTable:
     ):
         return NoRows(f"{label} has no rows of readings. Export it again over a period that has data.")
     return NoTable(
-        f"{label} has no column of dates and times; one of its rows starts '{filled[:2][-1][0][:40]}'. Each row "
-        "needs a stamp with a year, such as 2023-07-10 06:30, and its readings in other columns."
+        f"{label} has no column of dates and times; one of its rows starts '{filled[:2][-1][0][:40]}'. "
+        "Each row needs a stamp with a year, such as 2023-07-10 06:30, and its readings in other columns."
     )
 
 

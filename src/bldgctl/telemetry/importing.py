@@ -49,7 +49,7 @@ from bldgctl.telemetry.quality import REASONS
 from bldgctl.telemetry.series import make_series
 from bldgctl.telemetry.sheets import read_sheets
 from bldgctl.telemetry.sources import PACKED, SUFFIXES, Source, find_sources
-from bldgctl.telemetry.store import store
+from bldgctl.telemetry.store import store, stored_devices
 from bldgctl.telemetry.trends import Trend, place_in_time, zone_named
 from bldgctl.telemetry.unit_choice import choose_units
 from bldgctl.telemetry.units import Unit
@@ -108,7 +108,8 @@ def import_files(
     logs = _Logs(
         list(place_in_time(tracks, zone, notes, order=points.time.order, clock_name=points.time.clock))
     )
-    if uses := _choose(logs, points, devices, notes, may_guess=not points_map):
+    stored = [] if replace else stored_devices(building)
+    if uses := _choose(logs, points, devices, stored, notes, may_guess=not points_map):
         _tabulate(logs, uses, points, notes)
     if logs.table.empty and not weather:
         raise InputError(_nothing_to_import(sources, logs, notes))
@@ -137,8 +138,8 @@ def split_arguments(arguments: Sequence[str], root: Root = None) -> tuple[str | 
         return first, rest
     if not names and all(Path(path).exists() for path in arguments):
         raise InputError(
-            f"There is no building in {workspace(root)}. Run `bldgctl onboard PLAN` first, or name a new one: "
-            "`bldgctl import NAME FILE_OR_DIR`."
+            f"There is no building in {workspace(root)}. Run `bldgctl onboard PLAN` first, or name a new "
+            "one: `bldgctl import NAME FILE_OR_DIR`."
         )
     if missing := next((path for path in arguments if not Path(path).exists()), None):
         raise InputError(f"Cannot read {missing}: No such file or directory. Check the path.")
@@ -226,13 +227,19 @@ def _read(
 
 
 def _choose(
-    logs: _Logs, points: PointsMap, devices: Sequence[Device], notes: Notes, *, may_guess: bool
+    logs: _Logs,
+    points: PointsMap,
+    devices: Sequence[Device],
+    stored: Sequence[str],
+    notes: Notes,
+    *,
+    may_guess: bool,
 ) -> list[Use]:
     """Decide what each trend is for, and record why the rest are unused."""
     empty = {trend for trend in logs.trends if not np.isfinite(trend.values).any()}
     mapped, left, idle = apply_map(logs.trends, points)
     uses = [use for use in mapped if use.trend not in empty]
-    guessed, reasons = guess([trend for trend in left if trend not in empty], devices)
+    guessed, reasons = guess([trend for trend in left if trend not in empty], devices, stored)
     claimed = {use.column for use in uses}
     for use in guessed:
         if not may_guess:
@@ -362,7 +369,8 @@ def _store(
         result["map"] = str(path)
         notes.add(
             "",
-            f"The device and field of {counted(len(guesses), 'column')} were guessed. Check them in {path}, which --map takes.",
+            f"The device and field of {counted(len(guesses), 'column')} were guessed. "
+            f"Check them in {path}, which --map takes.",
         )
     if logs.unused:
         notes.add("", f"Left {counted(len(logs.unused), 'column')} unused: {', '.join(logs.unused)}.")

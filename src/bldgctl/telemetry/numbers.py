@@ -1,6 +1,7 @@
 """Cells to numbers: decimal marks, thousands separators, units inside values, and ON/OFF text."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -22,7 +23,8 @@ _STATES = dict.fromkeys(_ON.split(), 1.0) | dict.fromkeys(_OFF.split(), 0.0)
 FAULT = re.compile(r"fault|down|stale|bad|invalid|error|fail|offline|unreliable|disabled|null", re.I)
 
 _NUMBER = re.compile(
-    r"(?P<sign>[-+(]?) ?(?P<digits>\d{1,3}(?:[ '’_]\d{3})+(?:[.,]\d*)?|[.,]?\d[\d.,]*)(?P<power>[eE][-+]?\d+)?"
+    r"(?P<sign>[-+(]?) ?"
+    r"(?P<digits>\d{1,3}(?:[ '’_]\d{3})+(?:[.,]\d*)?|[.,]?\d[\d.,]*)(?P<power>[eE][-+]?\d+)?"
     r"(?P<end>[-)]?) *(?P<unit>[^\d\s{:/.,+-][^{]*?)? *(?:\{(?P<status>.*)\}.*)?",
     re.ASCII,
 )
@@ -30,7 +32,7 @@ _WRITTEN_WITH = {
     ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?"),
     ",": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?"),
 }
-_PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_PLAIN = str.maketrans({"−": "-", "–": "-", "º": "°", "˚": "°", "\0": "", "\u200b": "", "\ufeff": ""})
 _UNGROUPED = str.maketrans("", "", " '’_")
 
 
@@ -105,7 +107,9 @@ def read_numbers(column: pa.ChunkedArray, decimal: str | None, place: str) -> Nu
 
 
 def _match(cell: str) -> re.Match[str] | None:
-    found = _NUMBER.fullmatch(cell.translate(_PLAIN).strip().lstrip("'=").strip('"')[:80])
+    if not (cell.isascii() and cell.isprintable()):
+        cell = unicodedata.normalize("NFKC", cell.translate(_PLAIN))
+    found = _NUMBER.fullmatch(cell.strip().lstrip("'=").strip('"')[:80])
     return found if found and (not found["unit"] or find_unit(found["unit"])) else None
 
 

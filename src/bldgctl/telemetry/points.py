@@ -145,7 +145,7 @@ class Finder:
 
 def loose(name: str) -> str:
     """A name with case and the choice of separator taken out."""
-    return re.sub(r"[-_ ]+", "_", name.lower())
+    return re.sub(r"[-_\s]+", "_", name.lower())
 
 
 def is_wild(pattern: str) -> bool:
@@ -185,7 +185,7 @@ def _paths(trend: Trend) -> list[str]:
 def _regex(piece: str) -> str:
     if found := CAPTURE.fullmatch(piece):
         return f"(?P<{found[1]}>[^/]+?)"
-    return "[^/]*" if piece == "*" else "[-_ ]+".join(map(re.escape, re.split(r"[-_ ]+", piece)))
+    return "[^/]*" if piece == "*" else "[-_ ]+".join(map(re.escape, re.split(r"[-_\s]+", piece)))
 
 
 def _matching(finder: Finder, patterns: Iterable[str]) -> set[Trend]:

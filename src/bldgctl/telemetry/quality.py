@@ -99,7 +99,7 @@ class Screen:
         return self.times[zero]
 
     def impossible(self) -> None:
-        """Flows, powers and percentages a little beyond their limit are a sensor's offset, and are clipped."""
+        """A flow, power or percentage a little beyond its limit is a sensor's offset, and is clipped."""
         low, high = limits(self.field)
         beyond = (self.values < low) | (self.values > high)
         if not beyond.any():
@@ -141,18 +141,23 @@ class Screen:
         self._mask_rows(rows[np.repeat(fallback | spike, ends - starts)], "jump")
 
     def stuck(self, *, others_move: bool) -> None:
-        """Repeats of one value for hours, and for far longer than this sensor's resolution explains."""
+        """Repeats of one value for hours, and for far longer than this sensor's resolution explains.
+
+        A quiet room can hold one reading all night, but it then moves on by a small step and not a leap.
+        """
         if self.field not in _STUCK_HOURS:
             return
         rows, starts, ends = self._runs()
         hours = (self.times[rows[ends - 1]] - self.times[rows[starts]]) / HOUR
         lengths = ends - starts
+        stuck = (hours >= _STUCK_HOURS[self.field]) & (lengths >= 6)
         if starts.size == 1:
-            stuck = (hours >= 24) & (others_move and self.field == fields.ZONE_TEMPERATURE)
-        else:
-            stuck = (hours >= _STUCK_HOURS[self.field]) & (lengths >= 6)
-            if stuck.any():
-                stuck &= lengths >= 5 * np.quantile(lengths, 0.95 if lengths.size > 40 else 0.5) + 1
+            stuck &= (hours >= 24) & (others_move and self.field == fields.ZONE_TEMPERATURE)
+        elif stuck.any():
+            usual = np.quantile(lengths, 0.95 if lengths.size > 40 else 0.5)
+            moves = abs(np.diff(self.values[rows[starts]]))
+            leaps = np.append(moves > 4 * np.median(moves), False)
+            stuck &= (lengths > 15 * usual) | ((lengths > 5 * usual) & (leaps | (hours >= 24)))
         if stuck.any():
             repeats = np.repeat(stuck, lengths)
             repeats[starts] = starts.size == 1

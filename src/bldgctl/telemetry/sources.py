@@ -103,7 +103,7 @@ class _Finder:
             ) from None
         except RuntimeError:
             raise InputError(
-                f"{source.label} needs a password or an unusual decompressor. Unpack it and import the folder."
+                f"{source.label} needs a password or an unusual decompressor. Unpack it first."
             ) from None
 
     def _unzip(self, source: Source, depth: int) -> Iterator[Source]:

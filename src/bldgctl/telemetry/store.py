@@ -71,6 +71,16 @@ def load_telemetry(building: Building, device: str | None = None) -> Telemetry:
     )
 
 
+def stored_devices(building: Building) -> list[str]:
+    """The devices that have telemetry, found without reading it."""
+    try:
+        return list(
+            {name.rpartition("@")[0]: None for name in pq.read_schema(building.path / TELEMETRY).names[1:]}
+        )
+    except (OSError, ValueError):
+        return []
+
+
 def store(
     building: Building,
     table: pd.DataFrame,

@@ -76,11 +76,8 @@ def _holds(sheet: Sheet, index: int) -> str | None:
     """Whether a column holds "stamps", "dates" alone, or "times" of day."""
     column, name = sheet.columns[index], sheet.header.names[index]
     titled = "@" not in name and (bool(TIME_WORD.search(name)) or (index == 0 and not name))
-    if not pa.types.is_timestamp(column.type) and not titled:
-        if not pa.types.is_string(column.type) or all(
-            map(is_value, sample(column[:200], 3) or sample(column, 3))
-        ):
-            return None
+    if not (titled or pa.types.is_timestamp(column.type) or _has_words(column)):
+        return None
     cells = sample(column)
     if 2 * sum(map(is_time_of_day, cells)) > len(cells):
         return "times"
@@ -91,6 +88,11 @@ def _holds(sheet: Sheet, index: int) -> str | None:
     if all(str(day.readings[-1]) in ("-25569", "-25568", "-25567") for day, _ in dated):
         return "times"  # a spreadsheet's day zero
     return "stamps" if any(time for _, time in dated) else "dates"
+
+
+def _has_words(column: pa.ChunkedArray) -> bool:
+    is_text = pa.types.is_string(column.type)
+    return is_text and not all(map(is_value, sample(column[:200], 3) or sample(column, 3)))
 
 
 def _groups(sheet: Sheet) -> list[list[int]]:

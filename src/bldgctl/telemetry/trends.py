@@ -93,7 +93,8 @@ def _wall_times(tracks: dict[int, Track], order: str | None, notes: Notes) -> di
             chosen = order if order in orders or by_run else orders[0]
         elif order:
             raise InputError(
-                f"{track.file}: its dates cannot be {ORDERS[order]}. Leave the order out, or use --dates {orders[0]}."
+                f"{track.file}: its dates cannot be {ORDERS[order]}. "
+                f"Leave the order out, or use --dates {orders[0]}."
             )
         elif not doubt:
             chosen = orders[0]
@@ -147,7 +148,8 @@ def _clocks(
             notes.add(
                 track.file,
                 "read as standard time all year, because the log runs through the hour that clocks skip in "
-                "spring. Give --clock standard for this logger's other files, or --clock UTC if it keeps UTC.",
+                "spring. Give --clock standard for this logger's other files, or "
+                "--clock UTC if it keeps UTC.",
             )
         elif "unsure" in seen and not any("follows" in seen for seen in evidence.values()):
             notes.add(

@@ -92,7 +92,8 @@ _SPELLINGS = {
     Unit("people", ""): "person persons count occupants",
     STATE: "bool boolean binary flag 0/1",
 }
-_OTHERS = "pa kpa hpa bar mbar psi psig inwc in/wc inh2o inwg gpm gal v volts a amps ma hz rpm lux mph m/s mm kva kvar"
+_OTHERS = """pa kpa hpa bar mbar psi psig inwc in/wc inh2o inwg gpm gal
+    v volts a amps ma hz rpm lux mph m/s mm kva kvar"""
 _REWRITES = (
     (r"^(?:â?[°º˚\ufffd?]|degrees?|degs?|grad|o(?=[cf]$))(?=[cfk])", ""),
     (r"cubicmet(?:er|re)s?", "m3"),

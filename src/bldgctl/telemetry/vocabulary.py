@@ -64,14 +64,16 @@ _WORDS = {
     "direct": "direct",
     "diffuse": "diffuse",
     "cloud": "cloud",
-    "other": "p dp pressure press static alarm alm fault max min maximum minimum limit lim offset adj adjust bias "
-    "unocc unoccupied standby stby enthalpy exhaust exh ea ef relief chw chws chwr cw cws cwr condenser cond dhw "
-    "domestic panel battery batt cpu tref suction delta diff deadband error err lockout enable mode override ovr "
-    "reset bypass preheat ph coil slab floor surface wall ground soil design nominal rated forecast predicted "
-    "request requests loop pid gain runtime hours filter gpm freezer fridge tank flue stack high low deviation",
-    "": "air value val sensor sens point points pt pv present act actual active eff effective avg average mean "
-    "tot total sys system hot rate dry bulb relative horizontal normal cover trend log deg degf degc f k w in of "
-    "the meter count reading current box concentration percentage load use ai av bi bv",
+    "other": """p dp pressure press static alarm alm fault max min maximum minimum limit lim offset adj adjust
+        bias unocc unoccupied standby stby enthalpy exhaust exh ea ef relief chw chws chwr chwst chwrt chilled
+        cw cws cwr condenser cond dhw domestic panel battery batt cpu tref suction delta diff deadband error
+        err lockout enable mode override ovr reset bypass preheat ph slab surface wall soil design nominal
+        rated forecast predicted request requests loop pid gain runtime hours filter gpm freezer fridge tank
+        flue stack high low deviation intake""",
+    "": """air value val sensor sens point points pt pv present act actual active eff effective avg average
+        mean tot total sys system hot rate dry bulb relative horizontal normal cover trend log deg degf degc
+        f k w in of the meter count reading current box concentration percentage load use ai av bi bv main
+        duct luft""",
 }
 _MEANINGS = {
     word: frozenset(filter(None, key.split("+"))) for key, words in _WORDS.items() for word in words.split()
@@ -93,11 +95,16 @@ def meaning(word: str) -> frozenset[str] | None:
         return _MEANINGS.get(word)
     for cut in range(len(word) - 1, 1, -1):
         head, rest = word[:cut], word[cut:]
-        if head in _MEANINGS and (len(rest) > 1 or rest in "tf") and (tail := meaning(rest)) is not None:
+        if head in _MEANINGS and _joins(head) and _joins(rest) and (tail := meaning(rest)) is not None:
             return (
                 _MEANINGS[head] | tail | ({"flow"} if rest == "f" and "supply" in _MEANINGS[head] else set())
             )
     return None
+
+
+def _joins(word: str) -> bool:
+    """Short words would be found inside too many others, as `in` is in `main`."""
+    return len(word) > 2 or word in ("t", "f") or (len(word) == 2 and bool(_MEANINGS.get(word)))
 
 
 def field_for(said: Set[str], equipment: Equipment | None, unit: Unit | None) -> str | None:
