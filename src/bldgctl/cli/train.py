@@ -1,0 +1,54 @@
+from typing import Annotated, Any
+
+import typer
+
+from bldgctl.cli.common import Device, Json, Name, Root, Seed, Train, emit, say
+from bldgctl.cli.train_neural import lstm, modnn
+
+command = typer.Typer(no_args_is_help=True, help="Train a control policy, or a neural model of the building.")
+
+Backend = Annotated[
+    str, typer.Option("--backend", metavar="reduced|grid|modnn", help="The model of the building.")
+]
+
+
+@command.command()
+def sac(
+    name: Name = None,
+    *,
+    backend: Backend = "reduced",
+    steps: Annotated[
+        int | None,
+        typer.Option("--steps", min=1, help="Half-hour decisions to learn from.", show_default="200,000"),
+    ] = None,
+    train: Train = None,
+    tune: Annotated[
+        int, typer.Option("--tune", min=0, metavar="N", help="First try N sets of hyperparameters.")
+    ] = 0,
+    seed: Seed = 0,
+    device: Device = None,
+    root: Root = None,
+    as_json: Json = False,
+) -> None:
+    """Train a soft actor-critic policy in the simulator. Run it again to resume."""
+    from bldgctl.control.training import train_sac
+
+    result = train_sac(
+        name, backend=backend, steps=steps, train=train or (), tune=tune, seed=seed, device=device, root=root
+    )
+    emit(result, as_json, _show)
+
+
+command.command()(modnn)
+command.command()(lstm)
+
+
+def _show(result: dict[str, Any]) -> None:
+    gain = "" if result["gain_pct"] is None else f" ({result['gain_pct']:+.1f}%)"
+    say(
+        f"After {result['steps']:,} steps, {result['algorithm']} has a return of {result['return']:.2f}"
+        f"{gain} on the held-out weeks, where the time clock has {result['baseline_return']:.2f}."
+    )
+    if result["synthetic"]:
+        say("These scores are synthetic: the model was not fitted to measured data.")
+    say(f"Wrote {result['file']}. Next: `bldgctl evaluate`.")
