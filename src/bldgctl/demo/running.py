@@ -1,0 +1,189 @@
+"""`demo`: the office of `office.py`, taken through every stage."""
+
+import json
+import logging
+import shlex
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import chain, count
+from typing import Any, NamedTuple
+
+from bldgctl.building.directory import Building, Root, building_at
+from bldgctl.building.files import sha256, write_json
+from bldgctl.calibration.calibrating import calibrate
+from bldgctl.calibration.learning import train_neural
+from bldgctl.control.evaluation import evaluate
+from bldgctl.control.simulation import simulate
+from bldgctl.control.training import train_sac
+from bldgctl.demo.office import SITE, write_office
+from bldgctl.errors import InputError
+from bldgctl.floorplan.labelling import label
+from bldgctl.floorplan.onboarding import onboard
+from bldgctl.report.heatmap import save_heat_maps
+from bldgctl.report.reporting import report
+from bldgctl.telemetry.importing import import_files
+from bldgctl.telemetry.store import load_telemetry, write_csv
+from bldgctl.twin.synthesis import synthesize
+
+log = logging.getLogger(__name__)
+
+NAME = "demo"
+MANIFEST = ".demo.json"
+"""The hash of every file as the demo left it."""
+START, HEAT_MAP_START = "2023-05-01", "2023-07-10T15:00"
+
+
+class Effort(NamedTuple):
+    """The options of each stage."""
+
+    days: int
+    calibrate: dict[str, Any]
+    sac: dict[str, Any]
+    modnn: dict[str, Any]
+    evaluate: dict[str, Any]
+    heat_map_days: float
+
+
+FULL = Effort(
+    days=14,
+    calibrate={"trials": 300},
+    sac={"steps": 40_000},
+    modnn={"steps": 150, "learning_curve": True},
+    evaluate={"policies": ("g36", "constant", "sac")},
+    heat_map_days=1,
+)
+QUICK = Effort(
+    days=3,
+    calibrate={"trials": 5},
+    sac={"steps": 500},
+    modnn={"steps": 5, "folds": 2},
+    evaluate={"policies": ("sac",), "days": 1},
+    heat_map_days=0.125,
+)
+
+
+def demo(
+    *, quick: bool = False, seed: int = 0, device: str | None = None, root: Root = None
+) -> dict[str, Any]:
+    """Run every stage on synthetic telemetry, in a building named `demo`, or `demo-2`... if that is taken.
+
+    `quick` gives each stage a token effort, so its scores mean nothing.
+    """
+    building, effort = _vacant(root), QUICK if quick else FULL
+    name, seconds = building.name, dict[str, float]()
+    common = {"seed": seed, "device": device, "root": root}
+
+    def run(verb: str, stage: Callable[..., dict[str, Any]], **options: Any) -> dict[str, Any]:
+        with _timed(seconds, verb, f"{name} {_flags(options)}"):
+            return stage(name, **options, **common)
+
+    with building.writing(), _recorded(building):
+        folder = building.path / "inputs"
+        drawings, devices = write_office(folder)
+        with _timed(seconds, "onboard", f"{shlex.join(map(str, drawings))} --name {name} {_flags(SITE)}"):
+            onboard(drawings, name=name, root=root, **SITE)
+        with _timed(seconds, "label", shlex.join([name, str(devices)])):
+            label(name, devices, root=root)
+        run("synthesize", synthesize, start=START, days=effort.days)
+        logs = folder / "trend-logs.csv"
+        write_csv(load_telemetry(building).table, logs, SITE["timezone"], synthetic=True)
+        with _timed(seconds, "import", shlex.join([name, str(logs), "--replace"])):
+            import_files(name, [logs], replace=True, root=root)
+        fitted = run("calibrate", calibrate, **effort.calibrate)
+        run("train sac", train_sac, **effort.sac)
+        learnt = run("train modnn", train_neural, **effort.modnn)
+        judged = run("evaluate", evaluate, **effort.evaluate)
+        heat_maps = [str(building.path / f"heat-map{suffix}") for suffix in (".png", ".gif")]
+        day: dict[str, Any] = {
+            "start": HEAT_MAP_START,
+            "days": effort.heat_map_days,
+            "solver": "grid",
+            "policy": "sac",
+        }
+        with (
+            _timed(seconds, "simulate", f"{name} {_flags(day | {'heat_map': tuple(heat_maps)})}"),
+            save_heat_maps(heat_maps, name, root) as on_frame,
+        ):
+            simulate(name, on_frame=on_frame, **day, **common)
+        with _timed(seconds, "report", name):
+            page = report(name, root=root)
+    return {
+        "name": name,
+        "synthetic": True,
+        "quick": quick,
+        "ts_mae": {
+            "calibrated": fitted["ts_mae"]["validation"],
+            "modnn": learnt["ts_mae"]["validation"],
+            "uncalibrated": fitted["ts_mae"]["uncalibrated_validation"],
+            "persistence": fitted["ts_mae"]["persistence_validation"],
+        },
+        "policies": judged["policies"],
+        "report": page["out"],
+        "heat_maps": heat_maps,
+        "pictures": page["pictures"],
+        "seconds": seconds,
+    }
+
+
+def _flags(options: dict[str, Any]) -> str:
+    """A stage's options as they would be typed."""
+    words = []
+    for key, given in options.items():
+        flag = "--policy" if key == "policies" else f"--{key.replace('_', '-')}"
+        for value in given if isinstance(given, tuple) else [given]:
+            words += [flag] if value is True else [flag, str(value)]
+    return shlex.join(words)
+
+
+@contextmanager
+def _timed(seconds: dict[str, float], verb: str, arguments: str) -> Iterator[None]:
+    log.info("$ bldgctl %s %s", verb, arguments)
+    began = time.perf_counter()
+    yield
+    seconds[verb] = round(time.perf_counter() - began, 1)
+
+
+def _vacant(root: Root) -> Building:
+    """The first directory that is new, or that holds an earlier demo in which nothing has been changed."""
+    names = chain([NAME], (f"{NAME}-{number}" for number in count(2)))
+    building = next(each for each in (building_at(name, root) for name in names) if _is_ours(each))
+    if building.name != NAME:
+        log.info("'%s' holds files that are not the demo's own, so this demo is '%s'.", NAME, building.name)
+    return building
+
+
+def _is_ours(building: Building) -> bool:
+    path = building.path
+    if path.is_symlink() or path.is_file():
+        return False
+    try:
+        found = _contents(building)
+        return not found or found == json.loads((path / MANIFEST).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return False
+
+
+def _contents(building: Building) -> dict[str, str | None]:
+    paths = {path.relative_to(building.path).as_posix(): path for path in building.path.rglob("*")}
+    return {
+        name: sha256(path) if path.is_file() else None
+        for name, path in paths.items()
+        if name not in (MANIFEST, ".lock")
+    }
+
+
+@contextmanager
+def _recorded(building: Building) -> Iterator[None]:
+    """Clear the earlier demo, and note what this one leaves, even if it is interrupted. Hold the lock."""
+    for path in building.path.iterdir():
+        if path.is_dir():
+            shutil.rmtree(path)
+        elif path.name != ".lock":
+            path.unlink()
+    try:
+        yield
+    finally:
+        with suppress(InputError, OSError):  # without it, the next demo only takes another name
+            write_json(building.path / MANIFEST, _contents(building))
