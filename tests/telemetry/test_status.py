@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from safetensors.numpy import save_file
+from smart_buildings import small_plan
 
 from bldgctl.building.directory import MODEL_INPUTS, open_building
 from bldgctl.building.times import parse_span
@@ -61,3 +62,32 @@ def test_results_go_stale_with_their_inputs_and_pass_it_on(cli, building):
         "policies/sac.safetensors": ["calibration.json is stale"],
     }
     assert "calibration.json (synthetic data): stale, because building.yaml" in cli("status").out
+
+
+def test_added_and_removed_inputs_and_the_next_step(cli, building):
+    index = pd.date_range("2023-03-01", periods=9, freq="h", tz="UTC")
+    store(building, pd.DataFrame({f"A@{TEMPERATURE}": 21.0}, index), synthetic=True)
+    assert cli("status", "--json").json["next"] == "bldgctl calibrate shop"
+    (building.path / "prices.csv").touch()
+    building.write_result("calibration.json", {}, building.provenance(MODEL_INPUTS, synthetic=True))
+    building.write_result("evaluation.json", {}, building.provenance(["prices.csv", "new"], synthetic=True))
+    assert cli("status", "--json").json["next"] == "bldgctl report shop"
+
+    (building.path / "prices.csv").rename(building.path / "new")
+    report = cli("status", "--json").json
+    assert report["results"][1]["why"] == ["prices.csv has been removed", "new has been added"]
+    assert report["next"] == "bldgctl train sac shop"
+
+
+def test_the_plan_is_stale_until_its_corrections_are_applied(cli, root, tmp_path):
+    np.save(tmp_path / "hq.npy", small_plan()[:86])
+    onboard = ("onboard", tmp_path / "hq.npy", "--scale", 0.2)
+    cli(*onboard)
+    (root / "hq" / "corrections.yaml").write_text("# nothing yet\n")
+    report = cli("status", "--json").json
+    assert [(row["file"], row["why"]) for row in report["results"]] == [
+        ("plan.npz", ["corrections.yaml has been added"])
+    ]
+    assert report["next"] == "bldgctl onboard PLAN --name hq"
+    cli(*onboard)
+    assert cli("status", "--json").json["results"] == []

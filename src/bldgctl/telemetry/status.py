@@ -6,6 +6,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from safetensors import SafetensorError, safe_open
 
 from bldgctl.building import fields
@@ -15,7 +16,7 @@ from bldgctl.telemetry.store import Telemetry, load_telemetry
 from bldgctl.telemetry.weather import weather_spans
 from bldgctl.telemetry.weather_files import stored_weather
 
-_RESULTS = ("*.json", "policies/*.safetensors", "models/*.safetensors")
+_RESULTS = ("*.json", "policies/*.safetensors", "models/*.safetensors", "export/export.json")
 
 
 def status(name: str | None = None, *, root: Root = None) -> dict[str, Any]:
@@ -40,7 +41,7 @@ def status(name: str | None = None, *, root: Root = None) -> dict[str, Any]:
         },
         "split": config.split.model_dump(mode="json"),
         "best_spans": best_spans(telemetry, weather, config.timezone) if telemetry else [],
-        "results": _results(building),
+        "results": [*(_stale_plan(building) if plan else ()), *results(building)],
     }
     return report | {"next": _next(report)}
 
@@ -67,26 +68,50 @@ def _describe(telemetry: Telemetry, devices: set[str], timezone: str) -> dict[st
     }
 
 
-def _results(building: Building) -> list[dict[str, Any]]:
-    """Every file that records its inputs, with the reasons why it is stale."""
-    results, inputs = {}, {}
+def results(building: Building) -> list[dict[str, Any]]:
+    """Every result that records its inputs, with the reasons why it is stale."""
+    found, inputs = {}, {}
     for path in (path for pattern in _RESULTS for path in sorted(building.path.glob(pattern))):
         file = path.relative_to(building.path).as_posix()
         if path.name.startswith("."):
             continue
         try:
             if (provenance := _provenance(path)) is not None:
-                why = [f"{changed} has changed" for changed in building.changed_since(provenance)]
-                results[file], inputs[file] = (provenance["data"], why), list(provenance["inputs"])
+                why = _changes(building, provenance, building.changed_since(provenance))
+                found[file], inputs[file] = (provenance["data"], why), list(provenance["inputs"])
         except (OSError, ValueError, KeyError, TypeError, AttributeError, SafetensorError):
-            results[file], inputs[file] = (None, ["it cannot be read"]), []
-    for _ in results:  # staleness passes down a chain of results, one link a round
-        for file, (_, why) in results.items():
+            found[file], inputs[file] = (None, ["it cannot be read"]), []
+    for _ in found:  # staleness passes down a chain of results, one link a round
+        for file, (_, why) in found.items():
             if not why:
-                why += [f"{used} is stale" for used in inputs[file] if used in results and results[used][1]]
+                why += [f"{used} is stale" for used in inputs[file] if used in found and found[used][1]]
     return [
-        {"file": file, "data": data, "stale": bool(why), "why": why} for file, (data, why) in results.items()
+        {"file": file, "data": data, "stale": bool(why), "why": why} for file, (data, why) in found.items()
     ]
+
+
+def _changes(building: Building, provenance: dict[str, Any], files: list[str]) -> list[str]:
+    def verb(file: str) -> str:
+        if not (building.path / file).exists():
+            return "has been removed"
+        return "has changed" if provenance["inputs"][file] else "has been added"
+
+    return [f"{file} {verb(file)}" for file in files]
+
+
+def _stale_plan(building: Building) -> list[dict[str, Any]]:
+    """The plan's row, if its corrections or drawings have been edited since it was last built."""
+    with np.load(building.path / PLAN) as saved:
+        provenance = json.loads(saved["provenance"].item())
+    # A build that gives an equal plan leaves plan.npz and its hashes alone, but always redraws the preview.
+    built = max(path.stat().st_mtime for path in (building.path / PLAN, *building.path.glob("preview.png")))
+    edited = [
+        file
+        for file in building.changed_since(provenance)
+        if (building.path / file).exists() and (building.path / file).stat().st_mtime >= built
+    ]
+    why = _changes(building, provenance, edited)
+    return [{"file": PLAN, "data": provenance["data"], "stale": True, "why": why}] if why else []
 
 
 def _provenance(path: Path) -> Any:
@@ -100,7 +125,7 @@ def _provenance(path: Path) -> Any:
 def _next(report: dict[str, Any]) -> str:
     name, telemetry = shlex.quote(report["name"]), report["telemetry"]
     fresh = [result["file"] for result in report["results"] if not result["stale"]]
-    if report["rooms"] is None:
+    if report["rooms"] is None or any(result["file"] == PLAN for result in report["results"]):
         return f"bldgctl onboard PLAN --name {name}"
     if report["devices"] is None:
         return f"bldgctl label {name} --auto"
@@ -108,5 +133,7 @@ def _next(report: dict[str, Any]) -> str:
         return f"bldgctl import {name} FILE"
     if CALIBRATION not in fresh:
         return f"bldgctl calibrate {name}"
+    if "evaluation.json" in fresh:
+        return f"bldgctl report {name}"
     trained = any(file.startswith("policies/") for file in fresh)
     return f"bldgctl evaluate {name}" if trained else f"bldgctl train sac {name}"

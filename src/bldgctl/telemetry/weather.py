@@ -131,7 +131,7 @@ def _own_sensors(building: Building) -> tuple[pd.DataFrame, bool]:
         return pd.DataFrame(
             index=pd.DatetimeIndex([], tz="UTC"), columns=[*names, "seconds"], dtype=float
         ), False
-    telemetry = load_telemetry(building)
+    telemetry = load_telemetry(building, fields.WEATHER)
     table = telemetry.table.reindex(columns=[fields.column(fields.WEATHER, name) for name in names])
     return table.set_axis(names, axis=1).assign(seconds=telemetry.step.total_seconds()), telemetry.synthetic
 
