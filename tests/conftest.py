@@ -7,6 +7,10 @@ from pathlib import Path
 
 import pytest
 
+from bldgctl.twin.runtime import use_device
+
+use_device()
+
 
 @pytest.fixture(scope="session")
 def data():

@@ -17,7 +17,7 @@ from pydantic import BaseModel
 from bldgctl import __version__
 from bldgctl.building.config import FORMAT, Config
 from bldgctl.building.devices import Device, Devices
-from bldgctl.building.files import sha256, write_json, write_text
+from bldgctl.building.files import remove_scratch, sha256, write_json, write_text
 from bldgctl.building.plan import Plan
 from bldgctl.building.yamlfile import read_yaml
 from bldgctl.errors import InputError, suggest
@@ -120,6 +120,8 @@ class Building:
                 f"Cannot write in {self.path}: {error.strerror}. Choose a writable workspace with --root."
             ) from None
         try:
+            if lock.lock_counter == 1:
+                remove_scratch(self.path)
             yield
             self.remember()
         finally:

@@ -32,6 +32,13 @@ def atomic(path: Path) -> Iterator[Path]:
             scratch.unlink()
 
 
+def remove_scratch(folder: Path) -> None:
+    """Remove what `atomic` left when its process was killed."""
+    for path in folder.rglob(".*.????????.part*"):
+        if path.is_file():
+            path.unlink(missing_ok=True)
+
+
 def write_text(path: Path, text: str) -> None:
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8")

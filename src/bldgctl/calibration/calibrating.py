@@ -23,7 +23,7 @@ from bldgctl.calibration.objective import (
     spread,
     temperature_error,
 )
-from bldgctl.calibration.refinement import Refined, refine
+from bldgctl.calibration.refinement import Refined, refine, steps_per_stage
 from bldgctl.calibration.search import Sampler, search
 from bldgctl.calibration.space import Space, Vector, make_space
 from bldgctl.calibration.spans import choose_split
@@ -63,6 +63,7 @@ def calibrate(
     horizon: str = "24h",
     physics: Physics = "full",
     sampler: Sampler = "cmaes",
+    refine_steps: int | None = None,
     seed: int = 0,
     device: str | None = None,
     root: Root = None,
@@ -105,8 +106,9 @@ def calibrate(
         fitted = fitted._replace(problem=replace(fitted.problem, space=jax.device_put(space.only(free))))
         best, history = _search(building, key, space, fitted, free, trials, sampler, seed)
         refined = Refined(best, [], 0.0, {}, None)
-        if physics == "full":
-            refined = refine(fitted.problem, fitted.record, split.train, best, seed)
+        if physics == "full" and refine_steps != 0:
+            steps = refine_steps or steps_per_stage(fitted.problem)
+            refined = refine(fitted.problem, fitted.record, split.train, best, steps, seed)
         params, *others = (jax.device_get(space.decode(u)) for u in (refined.best, *refined.ensemble))
         twin = replace(twin, params=params, ensemble=tuple(others))
 

@@ -61,7 +61,7 @@ def descend(
     record: Record,
     spans: Sequence[Span],
     u: Vector,
-    shrinkages: Sequence[float],
+    steps: int,
     seed: int,
     advance: Callable[[float], None],
 ) -> list[Vector]:
@@ -69,10 +69,10 @@ def descend(
     windows = tile(record, spans, problem.rows, max(1, problem.rows // STARTS_PER_HORIZON))
     readings = ~np.isnan(record.recorded.zone_c[record.within(spans)])
     zone_days = readings.any(1).sum() * readings.any(0).sum() * problem.step_s / 86400
-    random, count, steps = np.random.default_rng(seed), len(windows.start), steps_per_stage(problem)
+    random, count = np.random.default_rng(seed), len(windows.start)
     order: list[int] = []
     state, fits = _adam.init(u), []
-    for shrinkage in shrinkages:
+    for shrinkage in SHRINKAGES:
         for step in range(steps):
             if len(order) < problem.batch:
                 order += random.permutation(count).tolist()
@@ -104,12 +104,14 @@ def folds(record: Record, windows: Windows, rows: int) -> list[tuple[list[Span],
     return result
 
 
-def refine(problem: Problem, record: Record, spans: Sequence[Span], u: Vector, seed: int) -> Refined:
+def refine(
+    problem: Problem, record: Record, spans: Sequence[Span], u: Vector, steps: int, seed: int
+) -> Refined:
     parts = folds(record, tile(record, spans, problem.rows), problem.rows)
     jobs = [spans, *(fitted for fitted, _ in parts)]
-    total = len(jobs) * len(SHRINKAGES) * steps_per_stage(problem)
+    total = len(jobs) * len(SHRINKAGES) * steps
     with progress("Refining", total) as advance, ThreadPoolExecutor(WORKERS) as pool:
-        whole, *paths = pool.map(lambda on: descend(problem, record, on, u, SHRINKAGES, seed, advance), jobs)
+        whole, *paths = pool.map(lambda on: descend(problem, record, on, u, steps, seed, advance), jobs)
     if not parts:
         return Refined(whole[0], [], SHRINKAGES[0], {}, None)
     held_out = []

@@ -19,6 +19,15 @@ def command(
     sampler: Annotated[
         Literal["cmaes", "tpe"], typer.Option("--sampler", help="Optuna's sampler.")
     ] = "cmaes",
+    refine_steps: Annotated[
+        int | None,
+        typer.Option(
+            "--refine-steps",
+            min=0,
+            help="Gradient steps at each shrinkage; 0 keeps the search's result.",
+            show_default="by the building's size",
+        ),
+    ] = None,
     max_mae: Annotated[
         float | None,
         typer.Option("--max-mae", min=0, help="Exit with 1 if validation TS-MAE is above this, in °C."),
@@ -39,6 +48,7 @@ def command(
         horizon=horizon,
         physics=physics,
         sampler=sampler,
+        refine_steps=refine_steps,
         seed=seed,
         device=device,
         root=root,

@@ -66,5 +66,5 @@ def to_table(
             equipment.boiler.name,
             {f.WATER_SETPOINT: actions.water_c, f.GAS_POWER: power.boiler_w, f.PUMP_POWER: power.pump_w},
         )
-    add(f.WEATHER, {f.OUTSIDE_TEMPERATURE: inputs.outside_c})
+    add(f.WEATHER, {f.OUTSIDE_TEMPERATURE: inputs.outside_c, f.GHI: inputs.ghi})
     return pd.DataFrame(table, index=index)
