@@ -1,9 +1,8 @@
 """A stand-in for the Smart Buildings archive: its layout and its faults, with synthetic numbers.
 
-    python tests/smart_buildings.py sb1.zip [--plan floorplan.npy] [--full]
+    python tests/smart_buildings.py sb1.zip [--plan floorplan.npy]
 
-With --plan it has a VAV in each of that plan's rooms. With --full it has the published number of rows and
-columns in one partition.
+With --plan it has a VAV in each of that plan's rooms.
 """
 
 import argparse
@@ -19,6 +18,8 @@ import pandas as pd
 from scipy import ndimage
 
 HANDLERS = ("12945159110931775488", "14409954889734029312")
+IDLE_HANDLER, PUMP = "202194278473007104", "2802781341872564"
+"""As published, a third air handler takes no actions, and some devices have no field that is of use."""
 BOILER, STATION = "13761436543392677888", "2291864505572917248"
 JULY = {"2023_b": pd.date_range("2023-07-09 07:00", "2023-07-13 12:00", freq="5min", tz="UTC")}
 FROZEN, OUTAGE = slice(24, 48), slice(48, 72)
@@ -90,6 +91,8 @@ def readings(times, vavs):
         table[f"{handler}@supply_fan_speed_percentage_command"] = 70.0 * busy
         table[f"{handler}@blower_electrical_energy_rate"] = 60 * damper.sum(1)
         table[f"{handler}@air_conditioning_electrical_energy_rate"] = 150 * damper.sum(1)
+    table[f"{IDLE_HANDLER}@supply_air_temperature_sensor"] = supply + 1
+    table[f"{PUMP}@speed_percentage_command"] = 50.0 * busy
     table[f"{BOILER}@supply_water_temperature_sensor"] = 60 + np.sin(hour)
     table[f"{BOILER}@supply_water_temperature_setpoint"] = np.where(busy, 65.0, 45.0)
     table[f"{BOILER}@natural_gas_heating_energy_rate"] = 500 + 10 * hour
@@ -103,7 +106,8 @@ def as_published(name, values):
     device, field = name.split("@")
     if "temperature" in field:
         in_kelvin = (
-            device in (*HANDLERS, BOILER, STATION) or name == f"{vav_id(1)}@zone_air_temperature_sensor"
+            device in (*HANDLERS, IDLE_HANDLER, BOILER, STATION)
+            or name == f"{vav_id(1)}@zone_air_temperature_sensor"
         )
         return values + 273.15 if in_kelvin else values * 1.8 + 32
     return values * 2118.88 if "flowrate" in field else values
@@ -153,7 +157,9 @@ def build(path, plan=None, partitions=JULY, *, building="sb1", widths=None, orde
     codes = {vav_id(n): (vav_code(n), 4) for n in range(vavs)}
     codes |= {
         HANDLERS[0]: ("SB1:AHU:AC-1", 6),
-        HANDLERS[1]: ("SB1:AHU:AC-2", 6),
+        HANDLERS[1]: ("", 6),
+        IDLE_HANDLER: ("SB1:AHU:AC-2", 6),
+        PUMP: ("", 10),
         BOILER: ("", 15),
         STATION: ("", 23),
     }
@@ -204,10 +210,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("path")
     parser.add_argument("--plan", type=np.load)
-    parser.add_argument("--full", action="store_true")
     options = parser.parse_args()
-    if options.full:
-        half_year = {"2023_b": pd.date_range("2023-07-01", periods=52716, freq="5min", tz="UTC")}
-        build(options.path, options.plan, half_year, widths={"observation": 1198, "reward_info": 3318})
-    else:
-        build(options.path, options.plan)
+    build(options.path, options.plan)

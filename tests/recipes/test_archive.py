@@ -28,7 +28,9 @@ TWO = {"2023_a": pd.date_range("2023-06-29", "2023-06-30", freq="5min", tz="UTC"
 
 def assert_matches_truth(stand_in):
     table = load_telemetry(open_building("SB1")).table
-    expected = stand_in.truth.drop(columns=stand_in.truth.filter(regex="(flowrate|discharge.*)_setpoint"))
+    expected = stand_in.truth.drop(
+        columns=stand_in.truth.filter(regex="(flowrate|discharge.*)_setpoint|@speed")
+    )
     assert set(table) == set(expected)
     expected.iloc[OUTAGE] = np.nan
     expected.iloc[FROZEN.start + 1 : FROZEN.stop, [n.startswith(stand_in.vavs[0]) for n in expected]] = np.nan
@@ -41,7 +43,7 @@ def test_a_served_archive_gives_its_readings_in_si(cli, stand_in, server):
     report = cli("fetch", "SB1", "--from", server.url, "--json").json
     assert_matches_truth(stand_in)
     assert (report["floors"], report["rooms"]) == (2, 8)
-    assert report["devices"] == {"air_handler": 2, "boiler": 1, "vav": 8}
+    assert report["devices"] == {"air_handler": 3, "boiler": 1, "vav": 8}
     assert report["split"] == {"train": ["2023-07-10/2023-07-12"], "validation": ["2023-07-12/2023-07-13"]}
     assert report["telemetry"]["data"] == "synthetic"
     first = f"{stand_in.vavs[0]}@zone_air_temperature_sensor"

@@ -12,7 +12,7 @@ from bldgctl.building import fields as f
 from bldgctl.building.directory import CALIBRATION, MODEL_INPUTS, Root, open_building
 from bldgctl.building.times import parse_time
 from bldgctl.control.reward import Score, objective, score
-from bldgctl.control.settings import SETTINGS, Settings, read_settings
+from bldgctl.control.settings import Settings, read_settings
 from bldgctl.control.simulation import run_simulation
 from bldgctl.control.tariffs import Rates, rates
 from bldgctl.errors import InputError
@@ -68,7 +68,9 @@ def export(
 
     timezone = twin.config.timezone
     times = matrices.observation.index.tz_convert(timezone)
-    provenance = building.provenance((*MODEL_INPUTS, CALIBRATION, SETTINGS), synthetic=synthetic, seed=seed)
+    trained = [f"policies/{path.name}" for path in building.path.glob("policies/*") if path.stem == policy]
+    inputs = (*MODEL_INPUTS, CALIBRATION, *settings.files, *trained)
+    provenance = building.provenance(inputs, synthetic=synthetic, seed=seed)
     result = {
         "name": building.name,
         "data": provenance["data"],
@@ -144,6 +146,8 @@ def _recorded(twin: Twin, settings: Settings, table: pd.DataFrame, step: pd.Time
             inputs = inputs._replace(**{key: np.where(np.isnan(logged), getattr(inputs, key), logged)})
     if assumed:
         log.info("Where %s is not logged, rewards use `schedule` in building.yaml.", " or ".join(assumed))
+    if settings.tariff.demand.usd_per_kw or settings.weights.air_quality:
+        log.warning("Rewards of recorded steps leave out the demand charge and the loss of air quality.")
 
     zone_c: Any = logs.by_zone(in_zone, f.ZONE_TEMPERATURE)
     if zone_c is None:

@@ -30,7 +30,7 @@ def check_target(folder: Path, format: str, force: bool) -> None:
         raise InputError(f"There is no format '{format}'. {suggest(format, FORMATS)}")
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give --out a folder.")
-    names = ["data"] if format == "minari" else [f"{name}.{format}" for name in Matrices._fields]
+    names = ["data"] if format == "minari" else [*_file_names(format), METADATA]
     taken = [name for name in names if (folder / name).exists()]
     if taken and not force:
         raise InputError(f"{folder / taken[0]} exists. Choose another --out, or add --force to replace it.")
@@ -42,7 +42,7 @@ def write_matrices(
     matrices: Matrices, folder: Path, format: str, timezone: str, metadata: Mapping[str, Any]
 ) -> list[Path]:
     """A CSV or Parquet file for each matrix, and the metadata beside them."""
-    paths = [folder / f"{name}.{format}" for name in Matrices._fields]
+    paths = [folder / name for name in _file_names(format)]
     with progress("Writing", sum(matrix.size for matrix in matrices)) as advance:
         for path, matrix in zip(paths, matrices, strict=True):
             if format == "csv":
@@ -53,8 +53,12 @@ def write_matrices(
                 with atomic(path) as scratch:
                     table.assign(**_mark(metadata)).to_parquet(scratch)
             advance(matrix.size)
-    write_json(folder / METADATA, metadata)
+    write_json(folder / METADATA, {**metadata, "files": _file_names(format)})
     return [*paths, folder / METADATA]
+
+
+def _file_names(format: str) -> list[str]:
+    return [f"{name}.{format}" for name in Matrices._fields]
 
 
 def _with_unit(column: str) -> str:
