@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from itertools import compress
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,14 +16,15 @@ from bldgctl.building.times import Span, parse_time
 from bldgctl.calibration.scores import Values, mean_error, widths_by_row
 from bldgctl.errors import InputError, suggest
 from bldgctl.telemetry.store import Telemetry, load_telemetry, write_csv
-from bldgctl.twin.model import Twin, load_twin
-from bldgctl.twin.record import Record, read_record, require_zone_temperatures
+from bldgctl.twin.model import Twin, load_twin, uncalibrated_twin
+from bldgctl.twin.neural import NETWORKS, neural_model, neural_twin
+from bldgctl.twin.record import WARM_UP, Record, read_record, require_zone_temperatures
 from bldgctl.twin.runtime import use_device
 from bldgctl.twin.windows import Arrays, Windows, forecasts, scored, tile
 
 log = logging.getLogger(__name__)
 
-MODELS = ("physics", "modnn", "lstm")
+MODELS = ("physics", *NETWORKS)
 MAX_HOURS = 24 * 366
 
 
@@ -40,8 +42,6 @@ def _run(twin: Twin, record: Record, windows: Windows, rows: int, kind: str) -> 
     if kind == "physics":
         model = twin.model("reduced", step_s)
     else:
-        from bldgctl.twin.neural import neural_model
-
         model = neural_model(twin, kind, step_s)
     predicted = forecasts(model, Arrays.of(record), windows, record.warm_up, rows).zone_c
     measured = scored(record.recorded.zone_c, windows, rows)
@@ -58,6 +58,26 @@ def hindcast(
     return _run(
         twin, record, windows.pick(slice(None, None, -(-len(windows.start) // most) or 1)), rows, "physics"
     )
+
+
+def _record_for(twin: Twin, telemetry: Telemetry, span: Span) -> Record:
+    """The inputs of a forecast, with what had to be assumed said aloud."""
+    timezone = twin.config.timezone
+    times = require_zone_temperatures(twin, telemetry).dropna(how="all").index.tz_convert(timezone)
+    if not ((span.start - WARM_UP <= times) & (times <= span.start)).any():
+        raise InputError(
+            f"There is no zone temperature in the 24 hours up to {span.start.isoformat()} to start from. "
+            f"Choose a --start among the readings, from {times[0].isoformat()} to {times[-1].isoformat()}."
+        )
+    record = read_record(twin, telemetry, [Span(span.start - telemetry.step, span.end)], telemetry.step)
+    if span.end > (last := telemetry.table.index[-1]) + telemetry.step:
+        log.warning(
+            "The telemetry ends at %s. After that, simulated thermostats drive the zones.",
+            last.tz_convert(timezone).isoformat(),
+        )
+    for note in record.notes:
+        log.warning("%s", note)
+    return record
 
 
 def predict(
@@ -79,39 +99,38 @@ def predict(
     use_device(device)
     building = open_building(name, root)
     telemetry = load_telemetry(building)
-    twin = load_twin(building, warn=model == "physics")
-    timezone, length = twin.config.timezone, pd.Timedelta(hours=hours)
+    twin = load_twin(building) if model == "physics" else neural_twin(uncalibrated_twin(building), model)
+    widths = (
+        twin.calibration and twin.calibration["bands"] and twin.calibration["bands"]["half_width_by_hour"]
+    )
+    if bands and not widths:
+        raise InputError("--bands needs the physics model, calibrated with full physics on an hour or more.")
+    timezone = twin.config.timezone
     first = parse_time(start, timezone)
-    times = require_zone_temperatures(twin, telemetry).dropna(how="all").index.tz_convert(timezone)
-    record = read_record(twin, telemetry, [Span(first - telemetry.step, first + length)], telemetry.step)
-    row, end = int(record.index.searchsorted(first, "right")) - 1, record.row(first + length)
-    if np.isnan(record.recorded.zone_c[row - record.warm_up : row + 1]).all():
-        raise InputError(
-            f"There is no zone temperature in the 24 hours up to {first.isoformat()} to start from. Readings "
-            f"run from {times[0].isoformat()} to {times[-1].isoformat()}; choose a --start among them."
+    span = Span(first, first + pd.Timedelta(hours=hours))
+    record = _record_for(twin, telemetry, span)
+    row, end = int(record.index.searchsorted(first, "right")) - 1, record.row(span.end)
+    index = record.index[row:end]
+    written = (index >= first) & ((index - telemetry.table.index[0]) % telemetry.step == pd.Timedelta(0))
+    if not written.any():
+        raise InputError(f"No step of the telemetry falls in {span}. Ask for more --hours.")
+    unread = np.isnan(record.recorded.zone_c[row - record.warm_up : row + 1]).all(0)
+    if blind := [zone[0].name for zone in compress(twin.equipment.in_zone, unread) if zone]:
+        log.warning(
+            "%d zones, such as %s, have no reading in the 24 hours up to the start, so theirs is estimated.",
+            *(len(blind), blind[0]),
         )
-    for note in record.notes:
-        log.warning("%s", note)
     result = _run(twin, record, Windows(*np.array([[row], [end]], np.int32)), end - row, model)
 
     named = [(device.name, zone) for zone, devices in enumerate(twin.equipment.in_zone) for device in devices]
     table = {
         fields.column(label, fields.ZONE_TEMPERATURE): result.predicted_c[0, :, zone] for label, zone in named
     }
-    if bands:
-        if model != "physics" or not twin.calibration or not twin.calibration["bands"]:
-            raise InputError(
-                "--bands needs the physics model, calibrated with full physics on an hour or more."
-            )
-        widths = twin.calibration["bands"]["half_width_by_hour"]
+    if bands and widths:
         width = widths_by_row(widths, pd.Timedelta(hours=1) // record.step, end - row)
         for column, values in list(table.items()):
             table |= {f"{column}_low [degC]": values - width, f"{column}_high [degC]": values + width}
-    frame = pd.DataFrame(table, index=record.index[row:end])
-    frame = frame[
-        (frame.index >= first)
-        & ((frame.index - telemetry.table.index[0]) % telemetry.step == pd.Timedelta(0))
-    ]
+    frame = pd.DataFrame(table, index=index)[written]
     write_csv(frame, Path(out), timezone, synthetic=True)
     return {
         "name": building.name,

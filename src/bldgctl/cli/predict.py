@@ -30,8 +30,7 @@ def command(
 
 
 def _show(result: dict[str, Any]) -> None:
-    say(
-        f"Wrote {result['steps']} steps of the {result['model']} model ({result['replay']} replay) to {result['out']}."
-    )
+    model = f"{result['model']} model ({result['replay']} replay)"
+    say(f"Wrote {result['steps']:,} steps of the {model} to {result['out']}.")
     if result["ts_mae"] is not None:
         say(f"TS-MAE against the {result['data']} readings: {result['ts_mae']:.3f} °C.")
