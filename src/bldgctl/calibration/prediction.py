@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -16,6 +17,7 @@ from bldgctl.building.times import Span, parse_time
 from bldgctl.calibration.scores import Values, mean_error, widths_by_row
 from bldgctl.errors import InputError, suggest
 from bldgctl.telemetry.store import Telemetry, load_telemetry, write_csv
+from bldgctl.twin.meters import FUELS, metered
 from bldgctl.twin.model import Twin, load_twin, uncalibrated_twin
 from bldgctl.twin.neural import NETWORKS, neural_model, neural_twin
 from bldgctl.twin.record import WARM_UP, Record, read_record, require_zone_temperatures
@@ -35,6 +37,9 @@ class Hindcast(NamedTuple):
     step: pd.Timedelta
     predicted_c: Values
     measured_c: Values
+    predicted_w: Values
+    measured_w: Values
+    """[window, row, fuel]: the total of the meters for each of FUELS; 0 if it has none."""
 
 
 def _run(twin: Twin, record: Record, windows: Windows, rows: int, kind: str) -> Hindcast:
@@ -43,9 +48,14 @@ def _run(twin: Twin, record: Record, windows: Windows, rows: int, kind: str) -> 
         model = twin.model("reduced", step_s)
     else:
         model = neural_model(twin, kind, step_s)
-    predicted = forecasts(model, Arrays.of(record), windows, record.warm_up, rows).zone_c
-    measured = scored(record.recorded.zone_c, windows, rows)
-    return Hindcast(record.index[windows.start], record.step, np.asarray(predicted), np.asarray(measured))
+    trace = forecasts(model, Arrays.of(record), windows, record.warm_up, rows)
+    predicted, measured = np.asarray(trace.zone_c), np.asarray(scored(record.recorded.zone_c, windows, rows))
+    watts = np.zeros((2, len(measured), rows, len(FUELS)))
+    if (meters := record.meters) is not None:
+        drawn = jax.vmap(metered, (None, 0))(meters, trace.power)
+        each = np.stack([drawn, scored(meters.watts, windows, rows)])
+        watts = np.stack([each[..., counted > 0].sum(-1) for counted in meters.totals], -1)
+    return Hindcast(record.index[windows.start], record.step, predicted, measured, *watts)
 
 
 def hindcast(

@@ -62,7 +62,7 @@ def _px(*metres: float) -> list[int]:
 
 
 def _drawing(number: int, rooms: list[Room]) -> Image.Image:
-    """Black walls, blue windows, door swings and labels."""
+    """Black walls, blue windows, doorways and labels."""
     width, depth = _px(WIDTH_M + MARGIN_M, DEPTH_M + MARGIN_M)
     image = Image.new("RGB", (width, depth), "white")
     pen, font = ImageDraw.Draw(image), ImageFont.load_default(15)
@@ -82,12 +82,8 @@ def _drawing(number: int, rooms: list[Room]) -> Image.Image:
     for _, left, right, top, bottom, vavs in rooms:
         if (top, bottom) == CORRIDOR_M:
             continue
-        outer, inner, way = (top, bottom, -1) if top == 0 else (bottom, top, 1)
-        hinge = left + 0.8
-        wall(hinge + INNER_WALL_M / 2, inner, hinge + DOOR_M - INNER_WALL_M / 2, inner, INNER_WALL_M, "white")
-        pen.line(_px(hinge, inner, hinge, inner + way * DOOR_M), "#666")
-        swing = _px(hinge - DOOR_M, inner - DOOR_M, hinge + DOOR_M, inner + DOOR_M)
-        pen.arc(swing, *((0, 90) if way > 0 else (270, 360)), "#666")
+        outer, inner = (top, bottom) if top == 0 else (bottom, top)
+        wall(left + 1, inner, left + 1 + DOOR_M - INNER_WALL_M, inner, INNER_WALL_M, "white")
         bays = round((right - left) / 4) if vavs else 0
         for bay in range(bays):
             middle = left + (bay + 0.5) * (right - left) / bays

@@ -6,10 +6,13 @@ import shlex
 import shutil
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain, count
 from typing import Any, NamedTuple
 
+import pandas as pd
+
+from bldgctl.building import fields
 from bldgctl.building.directory import Building, Root, building_at
 from bldgctl.building.files import sha256, write_json
 from bldgctl.calibration.calibrating import calibrate
@@ -32,6 +35,7 @@ log = logging.getLogger(__name__)
 NAME = "demo"
 MANIFEST = ".demo.json"
 """The hash of every file as the demo left it."""
+LOGGER_STEP = "15min"
 START, HEAT_MAP_START = "2023-05-01", "2023-07-10T15:00"
 
 
@@ -48,7 +52,7 @@ class Effort(NamedTuple):
 
 FULL = Effort(
     days=14,
-    calibrate={"trials": 300},
+    calibrate={"trials": 300, "refine_steps": 50},
     sac={"steps": 40_000},
     modnn={"steps": 150, "learning_curve": True},
     evaluate={"policies": ("g36", "constant", "sac")},
@@ -56,7 +60,7 @@ FULL = Effort(
 )
 QUICK = Effort(
     days=3,
-    calibrate={"trials": 5},
+    calibrate={"trials": 5, "refine_steps": 0},
     sac={"steps": 500},
     modnn={"steps": 5, "folds": 2},
     evaluate={"policies": ("sac",), "days": 1},
@@ -79,7 +83,7 @@ def demo(
         with _timed(seconds, verb, f"{name} {_flags(options)}"):
             return stage(name, **options, **common)
 
-    with building.writing(), _recorded(building):
+    with building.writing(), _recorded(building), _weather_said_once():
         folder = building.path / "inputs"
         drawings, devices = write_office(folder)
         with _timed(seconds, "onboard", f"{shlex.join(map(str, drawings))} --name {name} {_flags(SITE)}"):
@@ -88,7 +92,7 @@ def demo(
             label(name, devices, root=root)
         run("synthesize", synthesize, start=START, days=effort.days)
         logs = folder / "trend-logs.csv"
-        write_csv(load_telemetry(building).table, logs, SITE["timezone"], synthetic=True)
+        write_csv(_as_logged(load_telemetry(building).table), logs, SITE["timezone"], synthetic=True)
         with _timed(seconds, "import", shlex.join([name, str(logs), "--replace"])):
             import_files(name, [logs], replace=True, root=root)
         fitted = run("calibrate", calibrate, **effort.calibrate)
@@ -125,6 +129,28 @@ def demo(
         "pictures": page["pictures"],
         "seconds": seconds,
     }
+
+
+def _as_logged(table: pd.DataFrame) -> pd.DataFrame:
+    """What a slower logger keeps: temperatures at the end of each step, and the means of all else."""
+    steps = table.resample(LOGGER_STEP, closed="right", label="right")
+    temperatures = [name for name in table if fields.UNITS.get(name.rpartition("@")[2]) == "degC"]
+    return steps.mean().assign(**steps.last()[temperatures]).iloc[:-1]
+
+
+@contextmanager
+def _weather_said_once() -> Iterator[None]:
+    """Every stage would warn that the office has no weather file."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return "gets a synthetic climate" not in record.getMessage()
+
+    log.info("The office is imaginary: its telemetry and its weather are synthetic.")
+    with ExitStack() as stack:
+        for handler in logging.getLogger("bldgctl").handlers:
+            handler.addFilter(is_news)
+            stack.callback(handler.removeFilter, is_news)
+        yield
 
 
 def _flags(options: dict[str, Any]) -> str:

@@ -5,7 +5,7 @@ import os
 import re
 import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 from io import BytesIO
 from pathlib import Path
@@ -56,7 +56,12 @@ def report(
     page = page / REPORT if page.is_dir() else page
     if page.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {page} is neither a folder nor an HTML file. End the name with .html.")
-    state = status(building.name, root=root)
+    inside = page.resolve().is_relative_to(building.path.resolve())
+    with building.writing() if inside else nullcontext():
+        return _write(building, status(building.name, root=root), page)
+
+
+def _write(building: Building, state: Mapping[str, Any], page: Path) -> dict[str, Any]:
     stages, warnings = list(_stages(building, state)), []
     done = [(section, blocks) for section, blocks in stages if blocks is not None]
     with drawing(), progress("Drawing the report", len(done)) as advance:
