@@ -95,9 +95,9 @@ def advance(
     rows = len(recorded.zone_c)
     seen = jnp.where(jnp.arange(rows)[:, None] < readings, recorded.zone_c, jnp.nan)
     # Before its first reading, a zone is held at it.
-    trust = jnp.cumsum(~jnp.isnan(seen), 0) > 1
+    count = jnp.cumsum(~jnp.isnan(seen), 0)
     first = jnp.take_along_axis(seen, jnp.argmax(~jnp.isnan(seen), 0)[None], 0)
-    seen = jnp.where(trust, seen, first)
+    seen, trust = jnp.where(count > 0, seen, first), count > 1
     action = Action(recorded.water_c, recorded.supply_c, recorded.on, jnp.ones_like(recorded.on))
 
     def step(state: Any, row: Any) -> tuple[Any, tuple[Array, ...]]:
