@@ -1,12 +1,13 @@
 """Reading and updating the YAML files that people edit."""
 
 import io
+import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 import yaml
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 from ruamel.yaml import YAML
 
 from bldgctl.building.files import write_text
@@ -20,6 +21,15 @@ class Schema(BaseModel):
     """Base of every YAML schema: immutable, and strict about unknown keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _keyword_in_any_case(cls, value: Any, info: ValidationInfo) -> Any:
+        kind = cls.model_fields[str(info.field_name)].annotation
+        words = [
+            word for part in (kind, *get_args(kind)) if get_origin(part) is Literal for word in get_args(part)
+        ]
+        return value.lower() if isinstance(value, str) and value.lower() in words else value
 
 
 S = TypeVar("S", bound=BaseModel)
@@ -60,6 +70,7 @@ def update_yaml(path: Path, changes: Mapping[str, Any]) -> None:
 
 
 def read_text(path: Path) -> str:
+    """The text, with the accents of macOS and the no-break spaces of web pages in their usual form."""
     try:
         if path.stat().st_size > MAX_BYTES:
             raise InputError(f"{path} is over the {MAX_BYTES // 10**6} MB limit for YAML. Check the path.")
@@ -75,7 +86,7 @@ def read_text(path: Path) -> str:
     else:
         encoding = "utf-8-sig"
     try:
-        return raw.decode(encoding)
+        return unicodedata.normalize("NFC", raw.decode(encoding)).replace("\xa0", " ")
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: the text is not UTF-8 or UTF-16. Save it as UTF-8.") from None

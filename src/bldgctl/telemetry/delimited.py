@@ -19,9 +19,9 @@ import pyarrow.csv as arrow_csv
 from charset_normalizer import from_bytes
 
 from bldgctl.errors import InputError
-from bldgctl.telemetry.header import HEAD_ROWS, Header, NoTable, Row, Sheet, find_header
+from bldgctl.telemetry.header import HEAD_ROWS, TIME_WORD, Header, NoTable, Row, Sheet, find_header
 from bldgctl.telemetry.notes import Notes, counted
-from bldgctl.telemetry.numbers import BLANKS, plain_floats
+from bldgctl.telemetry.numbers import BLANKS, is_value, plain_floats
 from bldgctl.telemetry.sources import Source
 from bldgctl.telemetry.stamps import split_stamp
 
@@ -35,6 +35,16 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_STRAY_BYTES = "bldgctl.cp1252"
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_STRAY_BYTES, _as_cp1252)
 
 
 def read_delimited(
@@ -50,7 +60,7 @@ def read_delimited(
     if any(line.count(separator) >= MAX_COLUMNS for line in lines):
         raise InputError(f"{source.label} has over {MAX_COLUMNS:,} columns, the limit. Export fewer points.")
     rows, ends = _split(lines, separator, source.label)
-    header = find_header(rows, source.label)
+    header = _lined_up(find_header(rows, source.label), rows, ends, separator, source.label)
     header = replace(header, start=[0, *ends][header.start], decimal=decimal or header.decimal)
     if (
         separator == ";"
@@ -80,16 +90,21 @@ def _as_utf8(source: Source, scratch: Path, encoding: str | None, notes: Notes) 
         marked = "utf-16-be" if head[0] == 0 else "utf-16-le"
     if not marked and len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 50:
         raise NoTable(f"{source.label} is not text, XLSX or Parquet. Export the data as CSV.")
-    chosen = marked or encoding
+    chosen, errors = marked or encoding, "strict"
     if not chosen:
         if not (sample := _not_utf8(source.path)):
             return source.path
-        chosen = _code_page(sample)
-        notes.add(source.label, f"not UTF-8, so read as {chosen}. If names look wrong, set --encoding.")
+        text = sample.decode("utf-8", "replace")
+        if len(re.findall("[\x80-\ufffc]", text)) > 2 * text.count("\ufffd"):
+            chosen, errors = "utf-8", _STRAY_BYTES
+            notes.add(source.label, "some bytes are not UTF-8, and were read as cp1252.")
+        else:
+            chosen = _code_page(sample)
+            notes.add(source.label, f"not UTF-8, so read as {chosen}. If names look wrong, set --encoding.")
     try:
         copy = Path(tempfile.mkdtemp(dir=scratch), "utf8")
         with (
-            source.path.open(encoding=chosen, newline="") as old,
+            source.path.open(encoding=chosen, errors=errors, newline="") as old,
             copy.open("w", encoding="utf-8", newline="") as new,
         ):
             shutil.copyfileobj(old, new)
@@ -180,6 +195,34 @@ def _split(lines: Sequence[str], separator: str, label: str) -> tuple[list[Row],
     return rows, ends
 
 
+def _lined_up(header: Header, rows: Sequence[Row], ends: Sequence[int], separator: str, label: str) -> Header:
+    """Readings beyond the last name mean that names and columns are out of step."""
+    named = max(map(len, rows[: header.start]), default=0)
+    body = enumerate(rows[header.start : header.start + 50], header.start)
+    long = next((index for index, row in body if any(map(is_value, row[named:]))), None)
+    if long is None or named < 2 or named >= len(header.names):
+        return header
+    if len(header.names) == named + 1 and _lacks_first_name(header, rows[long]):
+        # R leaves out the heading of its row names.
+        return replace(header, names=["", *header.names[:-1]], units=["", *header.units[:-1]])
+    raise _too_long(f"{label}, line {ends[long]}", len(rows[long]), named, separator)
+
+
+def _lacks_first_name(header: Header, row: Row) -> bool:
+    """Whether a row starts with its stamp under a point's name, or with its number under the time's."""
+    if TIME_WORD.search(header.names[0]):
+        return row[0].isdecimal() and len(row[0]) < 8 and bool(split_stamp(row[1])[0])
+    day, time = split_stamp(row[0])
+    return bool(day) and time is not None and "." in "".join(row[1:]) and bool(header.names[0])
+
+
+def _too_long(place: str, cells: int, width: int, separator: str) -> InputError:
+    return InputError(
+        f"{place} has {cells} cells, and the header {width}. Put quotes round any cell that holds "
+        f"'{separator}', or correct the row or the header."
+    )
+
+
 def _columns(path: Path, separator: str, header: Header, label: str, notes: Notes) -> list[pa.ChunkedArray]:
     """Read the rows under the header. A large, wide file becomes numbers block by block, to save memory."""
     names = [str(index) for index in range(len(header.names))]
@@ -254,10 +297,7 @@ def _repaired(text: str, separator: str, header: Header, place: str) -> list[str
     row = [cell for cells in _split([text], separator, place)[0] for cell in cells]
     width = len(header.names)
     if any(cell.strip() for cell in row[width:]) and any(split_stamp(cell)[0] for cell in row[:5]):
-        raise InputError(
-            f"{place} has {len(row)} cells, and the header {width}. Put quotes round any cell that holds "
-            f"'{separator}', or correct the row."
-        )
+        raise _too_long(place, len(row), width, separator)
     return row
 
 

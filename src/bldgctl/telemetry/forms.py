@@ -21,7 +21,7 @@ MAX_POINTS = 20_000
 _NAME_WORD = re.compile(
     r"(?:(?:data|trend)?[ _]?(?:point|tag|sensor|object|device|equip(?:ment)?|series|channel|room|zone"
     r"|meter|trend|entity|item|log)[ _]?(?:name|id|path|ref|identifier)?|name|path|metric|variable|field|key"
-    r"|parameter|signal|measurement|column|label|(?:daten|mess)punkt|_field)",
+    r"|parameter|signal|_?measurement|column|label|(?:daten|mess)punkt|_field)",
     re.I,
 )
 _UNIT_WORD = re.compile(r"(eng(ineering)?[ _]?)?units?|uom|unit[ _]of[ _]measure\w*|einheit|unité", re.I)
@@ -88,7 +88,7 @@ def find_tracks(sheet: Sheet, time_names: Sequence[str]) -> list[Track]:
     for index in valued:
         time = next((time for time in reversed(times) if time.positions[0] < index), times[0])
         heading, unit = split_unit(names[index])
-        generic = VALUE_WORD.fullmatch(heading) or not heading
+        generic = VALUE_WORD.fullmatch(heading) or heading.lower() in ("", "state")
         if not keys and len(valued) > 1:
             heading = heading or (
                 f"column {index + 1}" if sheet.columns[index].null_count < len(sheet.columns[index]) else ""
@@ -161,7 +161,8 @@ def _roles(sheet: Sheet, others: Sequence[int], time: TimeColumn) -> dict[int, s
             elif wordy:
                 texts.append(index)
     values = [index for index in others if index not in (*roles, *texts, *named)]
-    generic = [index for index in values if VALUE_WORD.fullmatch(split_unit(names[index])[0])]
+    filled = [index for index in values if sheet.columns[index].null_count < len(sheet.columns[index])]
+    generic = [index for index in filled or values if VALUE_WORD.fullmatch(split_unit(names[index])[0])]
     keys: list[int] = []
     rows = time.stamps.codes.astype(np.int64)
     before = np.unique(rows).size if named or texts else 0

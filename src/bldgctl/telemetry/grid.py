@@ -102,8 +102,10 @@ def resample(times: Times, values: Values, own_step: int, grid: Grid, kind: Kind
 
     A level is interpolated, a setting keeps its last value, and a rate is averaged so that its total is kept.
     """
-    if own_step == grid.step and times.size == grid.rows and np.array_equal(times, grid.times):
-        return values
+    before, late = divmod(int(times[0]) - grid.start, grid.step)
+    after = grid.rows - before - times.size
+    if own_step == grid.step and not late and min(before, after) >= 0 and (np.diff(times) == grid.step).all():
+        return np.pad(values, (before, after), constant_values=np.nan) if before or after else values
     known = ~np.isnan(values)
     times, values = times[known], values[known]
     result = np.full(grid.rows, np.nan)
@@ -114,9 +116,9 @@ def resample(times: Times, values: Values, own_step: int, grid: Grid, kind: Kind
     times = np.where(abs(times - nearest) <= JITTER * fine, nearest, times)
     last = np.append(np.diff(times) > 0, True)
     times, values = times[last], values[last]
-    row, late = np.divmod(times - grid.start, grid.step)
-    exact = (late == 0) & (row >= 0) & (row < grid.rows)
-    if own_step != grid.step or late.any():
+    row, off = np.divmod(times - grid.start, grid.step)
+    exact = (off == 0) & (row >= 0) & (row < grid.rows)
+    if own_step != grid.step or off.any():
         if kind == "rate":
             return _step_means(times, values, own_step, grid)
         result = _between(times, values, own_step, grid, kind)

@@ -5,9 +5,12 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from bldgctl.building import fields
 from bldgctl.building.devices import Device
 from bldgctl.errors import suggest
+from bldgctl.telemetry.header import VALUE_WORD
 from bldgctl.telemetry.points import WEATHER_FIELDS, Use, plain_rule
 from bldgctl.telemetry.quality import believable
 from bldgctl.telemetry.trends import Trend
@@ -86,7 +89,7 @@ def guess(
     guesses = _named(_told_apart([one for one in guesses if one.trend not in unused]), devices, stored)
     kept: dict[tuple[str, str], list[_Guess]] = {}
     summed = set()
-    for one in sorted(guesses, key=lambda one: one.doubt):
+    for one in sorted(guesses, key=lambda one: (one.doubt, -np.isfinite(one.trend.values).sum())):
         rivals = kept.setdefault(point := (one.device, one.field), [])
         rival = next((other for other in rivals if _competes(one, other)), None)
         if rival and not _adds_to(one, rival):
@@ -140,6 +143,8 @@ def _competes(one: _Guess, other: _Guess) -> bool:
 def _read_name(trend: Trend, known: dict[Key, Device]) -> _Guess | None:
     point = trend.point
     texts = [point.title, *([f"{point.context[-1]}/{point.name}"] if point.alone and point.name else [])]
+    if VALUE_WORD.fullmatch(point.name):
+        texts = [point.context[-1]]
     return next((found for text in texts if (found := _read_text(trend, text, known))), None)
 
 
@@ -148,7 +153,7 @@ def _read_text(trend: Trend, text: str, known: dict[Key, Device]) -> _Guess | No
     device, equipment, before, after = _find_device(text, known)
     said, strange = _read_words(after)
     if device and not said - {"zone"}:  # the point comes first, as in T_Room_202
-        said, strange = _read_words(f"{before.rpartition('/')[2]} {after}")
+        said, strange = _read_words(f"{before.rstrip('/').rpartition('/')[2]} {after}")
         before = ""
     said |= (
         {"zone"} if re.match("zone|zn|room|rm|space|raum", device, re.I) and "supply" not in said else set()

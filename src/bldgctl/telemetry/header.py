@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from bldgctl.errors import InputError
 from bldgctl.telemetry.numbers import decimal_mark, is_blank, is_value
-from bldgctl.telemetry.stamps import number_as_stamp, split_stamp
+from bldgctl.telemetry.stamps import is_time_of_day, number_as_stamp, split_stamp
 from bldgctl.telemetry.units import find_unit
 
 HEAD_ROWS = 500
@@ -19,8 +19,8 @@ TIME_WORD = re.compile(
     re.I,
 )
 VALUE_WORD = re.compile(
-    r"((present|current|cur|point|trend|numeric|raw|measured|sample|avg)[ _]?)?"
-    r"_?(values?|val|v|readings?|data|(mess)?wert|valeur|valore?|waarde|result|mean|average)",
+    r"((present|current|cur|point|object|trend|numeric|raw|measured|sample|avg)[ _]?)?"
+    r"_?(values?|val|v|readings?|data|(mess)?wert|valeur|valore?|waarde|result|mean|average|avg)",
     re.I,
 )
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\ufeff\u200b-\u200f\u2060]")
@@ -60,6 +60,8 @@ class Sheet:
 
 def find_header(rows: Sequence[Row], label: str) -> Header:
     rows = [[tidy(cell) for cell in row] for row in rows]
+    if any(len(row) > 5 and all(map(_is_time, row[1:6])) for row in rows[:20]):
+        raise NoTable(f"{label} has its times across the columns. Save it with a row for each time.")
     start, column = _first_readings(rows, label)
     body = [row for row in rows[start : start + 50] if len(row) > column and row[column]]
     width = Counter(map(len, body)).most_common(1)[0][0]
@@ -84,8 +86,10 @@ def find_header(rows: Sequence[Row], label: str) -> Header:
     for other in [*above[:chosen][-1:], *above[chosen + 1 : chosen + 2]]:
         if other is not units:
             names = _stacked(names, other, filled, on_top=other in above[:chosen])
+    # Some reports head their columns Point_1, Point_2... and give the names in a key above.
+    key = {row[0][:-1]: row[1] for row in above if len(row) > 1 and re.fullmatch(r"Point_\d+:", row[0])}
     return Header(
-        names=names,
+        names=[key.get(name, name) for name in names],
         units=[*(unit.strip("[]() ") for unit in units), *[""] * len(names)][: len(names)],
         titles=[": ".join(cell.rstrip(": ") for cell in row if cell) for row in above[:chosen]],
         start=start,
@@ -136,6 +140,10 @@ def _first_readings(rows: Sequence[Row], label: str) -> tuple[int, int]:
         elif any(rows[index]):
             break
     return start, column
+
+
+def _is_time(cell: str) -> bool:
+    return is_time_of_day(cell) or (not is_value(cell) and bool(split_stamp(cell)[0]))
 
 
 def _date_column(row: Row) -> int | None:

@@ -66,11 +66,22 @@ def encode(column: pa.ChunkedArray) -> tuple[NDArray[np.int32], pa.Array]:
 
 
 def plain_floats(cells: pa.Array, decimal: str | None) -> pa.Array | None:
-    """The quick way, for text that holds nothing but bare numbers."""
+    """The quick way, for text that holds bare numbers and at most some words such as #VALUE!."""
     if decimal == ",":
         if pc.any(pc.match_substring(cells, ".")).as_py():
             return None
         cells = pc.replace_substring(cells, ",", ".")
+    if (numbers := _cast(cells)) is not None:
+        return numbers
+    wordy = pc.match_substring_regex(cells, "^[#?*A-Za-z]")
+    if not 0 < (pc.mean(wordy).as_py() or 0) < 0.5:
+        return None
+    if any(is_value(word) or is_blank(word) for word in pc.unique(cells.filter(wordy)).to_pylist()):
+        return None
+    return _cast(pc.if_else(wordy, "inf", cells))
+
+
+def _cast(cells: pa.Array) -> pa.Array | None:
     try:
         pc.cast(cells[:20], pa.float64())  # a cast that fails is slow, so fail early
         return pc.cast(cells, pa.float64())

@@ -115,7 +115,7 @@ class Screen:
         self.values = self.values.clip(low, high)
 
     def jumps(self) -> None:
-        """Air does not leap away and back: not for one reading, nor time and again to the very same value."""
+        """Air does not leap to one value, stay at exactly that and leap back. A spike or a default does."""
         if self.field not in (fields.ZONE_TEMPERATURE, fields.OUTSIDE_TEMPERATURE):
             return
         known = self.values[~np.isnan(self.values)]
@@ -137,7 +137,7 @@ class Screen:
         fallback = np.isin(levels, usual) & (np.maximum(abs(into), abs(out)) > _JUMP_K / 2)
         away = abs(levels - np.median(known))
         further = away > np.maximum(np.roll(away, 1), np.roll(away, -1))
-        spike = (size > 1.6 * _JUMP_K) & (ends - starts == 1) & further
+        spike = (size > 1.6 * _JUMP_K) & further
         self._mask_rows(rows[np.repeat(fallback | spike, ends - starts)], "jump")
 
     def stuck(self, *, others_move: bool) -> None:

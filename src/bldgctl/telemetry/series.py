@@ -46,7 +46,7 @@ def make_series(uses: Sequence[Use], units: Sequence[Unit], notes: Notes) -> lis
         use, unit, rhythm = uses[index], units[index], rhythms[index]
         rule, point = use.rule, use.trend.point
         checks = rule.checks and not point.synthetic
-        screen = Screen(*_readings(use), rule.field)
+        screen = Screen(*_readings(use, rhythm), rule.field)
         screen.sentinels(rule.missing, guess=checks)
         if checks and unit.base == "degC":
             zeros = screen.zero_temperatures(unit.factor)
@@ -75,7 +75,8 @@ def make_series(uses: Sequence[Use], units: Sequence[Unit], notes: Notes) -> lis
             screen.jumps()
             screen.stuck(others_move=zones_move)
         if use.trend.conflicts:
-            notes.add(point.title, "some times come twice with different values; the later row was kept.")
+            share = "most" if 2 * use.trend.conflicts > use.trend.times.size else "some"
+            notes.add(point.title, f"{share} times come again with other values; the later row was kept.")
         found[index] = Series(use, screen.times, screen.values, rhythm, screen.counts)
     return [found[index] for index in range(len(uses))]
 
@@ -85,10 +86,14 @@ def _is_exact(use: Use) -> bool:
     return use.origin == "heading" and use.trend.point.wide
 
 
-def _readings(use: Use) -> tuple[Times, Values]:
+def _readings(use: Use, rhythm: Rhythm | None = None) -> tuple[Times, Values]:
+    """A point's own rows. Where it keeps its table's rhythm, blanks stay in, so that nothing is copied."""
     trend = use.trend
     if _is_exact(use) or not (blank := np.isnan(trend.values)).any():
         return trend.times, trend.values
+    rows = slice(blank.argmin(), blank.size - blank[::-1].argmin())
+    if rhythm and rhythm.regular and (np.diff(trend.times[rows]) == rhythm.step).all():
+        return trend.times[rows], trend.values[rows]
     return trend.times[~blank], trend.values[~blank]
 
 
@@ -142,7 +147,8 @@ def _change_evidence(use: Use, times: Times, values: Values, rhythm: Rhythm) -> 
     smallest = np.count_nonzero(moves <= 1.5 * moves[moves > 0].min())
     idle = values.size == times.size and np.count_nonzero(gapped & (values[:-1] == 0)) > 1
     many = not rhythm.regular or np.count_nonzero(gapped) > max(2, 0.01 * gapped.size)
-    coarse = smallest >= max(6, 10 * repeats, 0.02 * moves.size)
+    # A sensor that often moves by its smallest step also rests often. A few gaps are only lost rows.
+    coarse = max(6, 10 * repeats, 0.02 * moves.size) <= smallest <= 8 * np.count_nonzero(gapped)
     return 2 if (setting and not repeats) or idle or (many and (coarse or gapped.mean() > 0.3)) else 1
 
 

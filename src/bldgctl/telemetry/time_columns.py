@@ -117,11 +117,12 @@ def _groups(sheet: Sheet) -> list[list[int]]:
     return groups
 
 
-def _merit(column: TimeColumn, names: Sequence[str]) -> tuple[bool, bool, bool]:
+def _merit(column: TimeColumn, names: Sequence[str]) -> tuple[bool, ...]:
     name = names[column.positions[0]]
     zoned = bool(column.zone) or any(day and day.zone for day in column.stamps.days[:5])
     clerical = re.search("creat|insert|updat|modif|receiv|export", name, re.I)
-    return not clerical, bool(re.search(r"end|stop|\bto\b|bis", name, re.I)), zoned
+    varies = len(column.stamps.texts) > 2
+    return varies, not clerical, bool(re.search(r"end|stop|\bto\b|bis", name, re.I)), zoned
 
 
 def _zone_of(heading: str, titles: Sequence[str]) -> str:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bldgctl.errors import InputError
 from bldgctl.telemetry import clock
 from bldgctl.telemetry.forms import Point, Track
-from bldgctl.telemetry.grid import DAY, Times, Values
+from bldgctl.telemetry.grid import DAY, HOUR, Times, Values
 from bldgctl.telemetry.notes import Notes, counted
 from bldgctl.telemetry.stamps import NO_TIME, ORDERS, Stamps
 
@@ -61,6 +61,7 @@ def place_in_time(
         track = tracks.pop()
         key, codes = id(track.time), track.time.stamps.codes[track.rows]
         wall, (early, late) = walls[key][codes], (times[codes] for times in moments[key])
+        _refuse_partial_stamps(track.file, wall[wall != NO_TIME])
         rows = np.flatnonzero(early != NO_TIME)
         times = np.full(codes.size, NO_TIME)
         times[rows] = clock.choose_pass(wall[rows], early[rows], late[rows])
@@ -110,6 +111,21 @@ def _wall_times(tracks: dict[int, Track], order: str | None, notes: Notes) -> di
             raise InputError(f"{track.file}: {doubt}. Say which with {flags}.")
         walls[key] = stamps.wall_times(chosen)
     return walls
+
+
+def _refuse_partial_stamps(file: str, wall: Times) -> None:
+    """Stamps that have lost their time of day, or AM and PM, would put readings on top of each other."""
+    hours = wall % DAY / HOUR
+    if wall.size < 6 or hours.max() >= 13:
+        return
+    repeats = wall.size / np.unique(wall).size
+    if not hours.any() and repeats >= 3:
+        lost = "have no time of day, and each comes several times"
+    elif 1 <= hours.min() < 2 and hours.max() >= 12 and repeats > 1.3:
+        lost = "run from 1 to 12 o'clock twice a day, with no AM or PM"
+    else:
+        return
+    raise InputError(f"{file}: the stamps {lost}. Export them in full, such as 2023-07-10 18:30.")
 
 
 def _is_zoned(track: Track) -> bool:

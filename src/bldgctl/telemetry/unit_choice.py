@@ -45,11 +45,10 @@ def choose_units(uses: Sequence[Use], notes: Notes) -> list[Unit]:
         if values.size:
             peaks.setdefault(_peers(use), []).append(float(np.quantile(abs(values), 0.98)))
     units = []
-    for use, unit, options in zip(uses, stated, scales, strict=True):
+    for use, unit, options, values in zip(uses, stated, scales, samples, strict=True):
         if unit is None:
-            ranked = sorted(
-                options or _SCALES, key=lambda s: (-votes[use.trend.point.file, s], -votes["", s])
-            )
+            likely = sorted(options, key=lambda scale: _oddness(scale.convert(values), use.rule.field))
+            ranked = sorted(likely or _SCALES, key=lambda s: (-votes[use.trend.point.file, s], -votes["", s]))
             if FIELDS[use.rule.field] == "degC":
                 unit, sure = ranked[0], len(options) == 1 or votes["", ranked[0]] > 0
             else:
@@ -57,9 +56,11 @@ def choose_units(uses: Sequence[Use], notes: Notes) -> list[Unit]:
                 unit, sure = _by_size(use, peak, imperial=ranked[0].name == "degF")
             if unit.base:
                 doubt = "judged from the values" if sure else "assumed, as the values fit more than one unit"
+                point = use.trend.point
+                why = f"the unit '{point.unit}' is not known" if point.unit else "no unit is given"
                 notes.add(
-                    use.trend.point.title,
-                    f"no unit is given, so {unit.name} was {doubt}. Set `unit` in a --map.",
+                    point.title,
+                    f"{why}, so {unit.name} was {doubt}. Set `unit` in a --map.",
                 )
         units.append(unit)
     return units
@@ -113,6 +114,10 @@ def _possible_scales(values: Values, field: str) -> list[Unit]:
     return [
         scale for scale, share in zip(_SCALES, shares, strict=True) if share > max(max(shares) - 0.03, 0.3)
     ]
+
+
+def _oddness(celsius: Values, field: str) -> float:
+    return abs(float(np.median(celsius)) - (60 if "water" in field else 15 if "outside" in field else 20))
 
 
 def _peers(use: Use) -> tuple[str, bool]:

@@ -130,6 +130,7 @@ def names_for(field: str) -> list[str]:
 
 def split_unit(heading: str) -> tuple[str, str]:
     """A heading's name and the unit at its end. What is in round brackets must be a known unit."""
+    heading = re.sub(r" ?\(LGR S/N[^()]*\)$", "", heading)  # the serial numbers of a HOBO logger
     if (found := re.fullmatch(r"(.*?)\s*\[([^\[\]]*)\]", heading)) and not found[2].isdigit():
         return found[1], found[2].strip()
     found = re.fullmatch(r"(.*?)\s*\(([^()]+)\)", heading) or re.fullmatch(r"(.+?)[\s,]+(°\s?\w|%)", heading)
