@@ -20,6 +20,14 @@ def command(
     out: Annotated[
         Path | None, typer.Option("--out", metavar="CSV", help="Write the telemetry here.")
     ] = None,
+    heat_map: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--heat-map",
+            metavar="PNG|GIF",
+            help="Draw temperatures on the plan: the end of the run, or an animation; repeatable.",
+        ),
+    ] = None,
     seed: Seed = 0,
     device: Device = None,
     root: Root = None,
@@ -27,18 +35,21 @@ def command(
 ) -> None:
     """Run the building under a policy. What it writes is marked synthetic."""
     from bldgctl.control.simulation import simulate
+    from bldgctl.report.heatmap import save_heat_maps
 
-    result = simulate(
-        name,
-        start=start,
-        days=days,
-        solver=solver,
-        policy=policy,
-        out=out,
-        seed=seed,
-        device=device,
-        root=root,
-    )
+    with save_heat_maps(heat_map or (), name, root) as on_frame:
+        result = simulate(
+            name,
+            start=start,
+            days=days,
+            solver=solver,
+            policy=policy,
+            out=out,
+            seed=seed,
+            on_frame=on_frame,
+            device=device,
+            root=root,
+        )
     emit(result, as_json, _show)
 
 

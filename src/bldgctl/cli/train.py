@@ -19,7 +19,12 @@ def sac(
     backend: Backend = "reduced",
     steps: Annotated[
         int | None,
-        typer.Option("--steps", min=1, help="Half-hour decisions to learn from.", show_default="200,000"),
+        typer.Option(
+            "--steps",
+            min=1,
+            help="Half-hour decisions to learn from.",
+            show_default="200,000; on the grid, 20,000",
+        ),
     ] = None,
     train: Train = None,
     tune: Annotated[
@@ -35,6 +40,29 @@ def sac(
 
     result = train_sac(
         name, backend=backend, steps=steps, train=train or (), tune=tune, seed=seed, device=device, root=root
+    )
+    emit(result, as_json, _show)
+
+
+@command.command()
+def iql(
+    name: Name = None,
+    *,
+    backend: Backend = "reduced",
+    steps: Annotated[
+        int | None, typer.Option("--steps", min=1, help="Gradient steps.", show_default="10,000")
+    ] = None,
+    train: Train = None,
+    seed: Seed = 0,
+    device: Device = None,
+    root: Root = None,
+    as_json: Json = False,
+) -> None:
+    """Learn a policy from the telemetry alone; the model only scores it. Run it again to resume."""
+    from bldgctl.control.training import train_iql
+
+    result = train_iql(
+        name, backend=backend, steps=steps, train=train or (), seed=seed, device=device, root=root
     )
     emit(result, as_json, _show)
 

@@ -59,14 +59,13 @@ def _joined(view: View) -> Array:
     return jnp.concatenate([common, view.handlers], -1).astype(jnp.float32)
 
 
-def new_layers(key: Array, sizes: Sequence[int]) -> Layers:
-    """The last layer starts near zero."""
+def new_layers(random: np.random.Generator, inputs: int, width: int, outputs: int) -> Layers:
+    """Two hidden layers of `width`. The last layer starts near zero."""
     layers = []
-    for number, (inputs, outputs) in enumerate(pairwise(sizes)):
-        reach = (0.1 if number == len(sizes) - 2 else 1) / np.sqrt(inputs)
-        weight = jax.random.uniform(jax.random.fold_in(key, number), (inputs, outputs), float, -reach, reach)
-        layers.append({"weight": weight, "bias": jnp.zeros(outputs)})
-    return layers
+    for shape, gain in zip(pairwise((inputs, width, width, outputs)), (1, 1, 0.1), strict=True):
+        weight = gain / np.sqrt(shape[0]) * random.uniform(-1, 1, shape)
+        layers.append({"weight": np.float32(weight), "bias": np.zeros(shape[1], np.float32)})
+    return jax.device_put(layers)
 
 
 def _apply(layers: Layers, values: Array) -> Array:

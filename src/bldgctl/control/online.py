@@ -1,11 +1,8 @@
 """SAC's training loop, over one building or many."""
 
-import json
-import logging
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -13,20 +10,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
-from safetensors import SafetensorError, safe_open
 
 from bldgctl.control import actions, sac
+from bldgctl.control.checkpoints import Checkpoint, History, extended
 from bldgctl.control.environment import State, Task, reset
 from bldgctl.control.networks import Actor, Scaling, Transitions, sample
 from bldgctl.control.observation import View, observe
-from bldgctl.control.policy_file import write_tensors
 from bldgctl.control.reward import excursion
 from bldgctl.control.rollout import hold
 from bldgctl.control.series import DAY, HOUR, Period, Row, at
 from bldgctl.physics.grid import Grid
 from bldgctl.progress import progress
-
-log = logging.getLogger(__name__)
 
 HOLD = HOUR // 2
 """Steps of physics between decisions."""
@@ -133,13 +127,12 @@ def learn(
     seed: int,
     *,
     check: Callable[[Actor], float] | None = None,
-    checkpoint: Path | None = None,
-    identity: str = "",
-) -> tuple[Actor, dict[str, list[float]]]:
+    checkpoint: Checkpoint | None = None,
+) -> tuple[Actor, History]:
     """Train for `steps` decisions, a day in each world in turn. Returns the actor and the training curves.
 
-    `check` scores the actor for the curves. A run whose `identity` matches the checkpoint's resumes from it,
-    and ends with the actor that it would have had unbroken.
+    `check` scores the actor for the curves. A run that resumes from its checkpoint ends with the actor
+    that it would have had unbroken.
     """
     few = any(isinstance(world.task.model.thermal, Grid) for world in worlds)
     environments = 1 if few else min(ENVIRONMENTS, max(2, steps // (20 * DECISIONS)))
@@ -161,12 +154,12 @@ def learn(
     view = eqx.filter_eval_shape(observe, worlds[0].task, worlds[0].period.series, one)
     columns = len(view.common) + view.handlers.shape[1]
     run = Run(
-        sac.new_learner(jax.random.PRNGKey(seed), hyper, columns, fields),
+        sac.new_learner(seed, hyper, columns, fields),
         Scaling(jnp.zeros(columns), jnp.zeros(columns)),
         states,
         _empty(view, max(world.task.handlers for world in worlds), fields, min(BUFFER, steps)),
     )
-    run, history = _resume(checkpoint, identity, run)
+    run, history = checkpoint.resume(run) if checkpoint else (run, {})
     begun = math.ceil(history["steps"][-1] / per_visit) if history else 0
     losses = []
     with progress("Training SAC", visits - begun) as advance:
@@ -198,11 +191,9 @@ def learn(
                     raise ArithmeticError(f"SAC's losses stopped being finite before step {done}.")
                 if check is not None:
                     point["return"] = check(Actor(run.scaling, run.learner.actor.values))
-                history = {name: [*history.get(name, []), value] for name, value in point.items()}
-                losses.clear()
+                history, losses = extended(history, point), []
                 if checkpoint is not None:
-                    arrays = {str(n): leaf for n, leaf in enumerate(jax.tree.leaves(run))}
-                    write_tensors(checkpoint, arrays, {"identity": identity, "history": history})
+                    checkpoint.save(run, history)
             advance(1)
     return Actor(run.scaling, run.learner.actor.values), history
 
@@ -213,21 +204,3 @@ def _key(random: np.random.Generator) -> Any:
 
 def _rows(buffer: Transitions, rows: Any) -> Transitions:
     return jax.tree.map(lambda column: column[rows], buffer)
-
-
-def _resume(path: Path | None, identity: str, run: Run) -> tuple[Run, dict[str, list[float]]]:
-    if path is None or not path.exists():
-        return run, {}
-    leaves, structure = jax.tree.flatten(run)
-    try:
-        with safe_open(path, "np") as file:
-            record = {name: json.loads(text) for name, text in file.metadata().items()}
-            if record["identity"] != identity:
-                log.warning("An unfinished run had other inputs or options, so this one starts afresh.")
-                return run, {}
-            saved = [file.get_tensor(str(n)).reshape(leaf.shape) for n, leaf in enumerate(leaves)]
-    except (SafetensorError, OSError, ValueError, KeyError, AttributeError):
-        log.warning("%s is damaged, so training starts afresh.", path)
-        return run, {}
-    log.info("Resuming from step %s.", f"{record['history']['steps'][-1]:,}")
-    return jax.tree.unflatten(structure, saved), record["history"]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jaxtyping import Array
 
@@ -51,7 +52,7 @@ class Trained(NamedTuple):
 
     @classmethod
     def of(cls, values: Any) -> "Trained":
-        return cls(values, ADAM.init(values))
+        return cls(values, jax.jit(ADAM.init)(values))
 
     def descend(self, gradient: Any, rate: Array | float) -> "Trained":
         direction, moments = ADAM.update(gradient, self.moments)
@@ -65,13 +66,13 @@ class Learner(NamedTuple):
     log_alpha: Trained
 
 
-def new_learner(key: Array, hyper: Hyper, columns: int, fields: int) -> Learner:
+def new_learner(seed: int, hyper: Hyper, columns: int, fields: int) -> Learner:
     """For air handlers that each read `columns` values, common ones included, and set `fields`."""
-    own, *keys = jax.random.split(key, 3)
-    actor = new_layers(own, [columns, hyper.actor_width, hyper.actor_width, 2 * (1 + fields)])
-    critics = [new_layers(k, [columns + 1 + fields, hyper.critic_width, hyper.critic_width, 1]) for k in keys]
+    random = np.random.default_rng(seed)
+    actor = new_layers(random, columns, hyper.actor_width, 2 * (1 + fields))
+    critics = [new_layers(random, columns + 1 + fields, hyper.critic_width, 1) for _ in range(2)]
     return Learner(
-        Trained.of(actor), Trained.of(critics), critics, Trained.of(jnp.log(jnp.float32(hyper.alpha)))
+        Trained.of(actor), Trained.of(critics), critics, Trained.of(np.log(np.float32(hyper.alpha)))
     )
 
 

@@ -46,5 +46,13 @@ def default_split(twin: Twin) -> Split:
             mondays = pd.date_range(month + pd.Timedelta(days=3), periods=3, freq="W-MON")
             monday = local(max(mondays, key=lambda day: (covered(day, day + WEEK), -abs(day.day - 11))))
             held_out.append(Span(monday, monday + WEEK))
-    edges = [local(first), *(time for week in held_out for time in week), local(first + year)]
-    return Split([Span(*pair) for pair in zip(edges[::2], edges[1::2], strict=True)], held_out)
+    return Split(without(Span(local(first), local(first + year)), held_out), held_out)
+
+
+def without(whole: Span, weeks: list[Span]) -> list[Span]:
+    """What is left of a span round these weeks, which are in order, in pieces of a day or more."""
+    edges = [whole.start, *(time for week in weeks for time in week), whole.end]
+    pieces = (
+        Span(max(a, whole.start), min(b, whole.end)) for a, b in zip(edges[::2], edges[1::2], strict=True)
+    )
+    return [piece for piece in pieces if piece.end - piece.start >= WEEK / 7]

@@ -1,27 +1,30 @@
-"""`train sac`, and what it shares with `train iql`."""
+"""`train sac` and `train iql`."""
 
 import hashlib
 import json
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from bldgctl.building.directory import CALIBRATION, MODEL_INPUTS, Building, Root, open_building
 from bldgctl.building.times import Span, parse_span
+from bldgctl.control import iql, online, sac
+from bldgctl.control.checkpoints import Checkpoint, History
 from bldgctl.control.environment import Task, make_task
+from bldgctl.control.episodes import transitions
 from bldgctl.control.networks import Actor, Learned
-from bldgctl.control.online import DEFAULT_STEPS, HOLD, World, learn
+from bldgctl.control.online import HOLD, World
 from bldgctl.control.policy_file import interface, policy_path, read_policy, save_policy
 from bldgctl.control.rollout import TimeClock, settle, total_return
-from bldgctl.control.sac import Hyper
-from bldgctl.control.seasons import default_split
+from bldgctl.control.seasons import default_split, without
 from bldgctl.control.series import DAY, STEP, Period, make_period
-from bldgctl.control.settings import Settings, read_settings
+from bldgctl.control.settings import SETTINGS, Settings, read_settings
 from bldgctl.control.statistics import gain_pct
 from bldgctl.control.tuning import search
 from bldgctl.errors import InputError
+from bldgctl.telemetry.store import load_telemetry
 from bldgctl.twin.inputs import MAX_DAYS
 from bldgctl.twin.model import Twin, load_twin
 from bldgctl.twin.neural import model_file, neural_twin, read_learnt
@@ -29,6 +32,8 @@ from bldgctl.twin.runtime import use_device
 
 log = logging.getLogger(__name__)
 
+GRID_STEPS = 20_000
+"""The default on the full grid, whose steps cost hundreds of times more."""
 SUMMARY = ("algorithm", "backend", "steps", "return", "baseline_return", "gain_pct", "held_out", "hyper")
 
 
@@ -91,63 +96,142 @@ def train_sac(
 
     Its `return` is on the held-out weeks, which play no part in training or tuning.
     """
-    steps = DEFAULT_STEPS if steps is None else steps
-    if steps < 1 or tune < 0:
-        raise InputError(f"--steps must be at least 1 and --tune at least 0, not {steps} and {tune}.")
+    if tune < 0:
+        raise InputError(f"--tune must be at least 0, not {tune}.")
+    total = (GRID_STEPS if backend == "grid" else online.DEFAULT_STEPS) if steps is None else steps
+
+    def teach(lesson: _Lesson) -> tuple[Actor, History, Any]:
+        worlds, checkpoint = worlds_of(*lesson[:3], backend), lesson.checkpoint
+
+        def score(hyper: sac.Hyper) -> float:
+            return lesson.check(online.learn(worlds, hyper, max(total // 4, 1), seed)[0])
+
+        trials = checkpoint.path.with_suffix(".tuning")
+        hyper = search(score, tune, seed, trials, checkpoint.identity) if tune else sac.Hyper()
+        return *online.learn(worlds, hyper, total, seed, check=lesson.check, checkpoint=checkpoint), hyper
+
     use_device(device)
-    building = open_building(name, root)
+    options = [tune, asdict(sac.Hyper())]
+    return _train(open_building(name, root), "sac", teach, backend, total, train, seed, options)
+
+
+def train_iql(
+    name: str | None = None,
+    *,
+    backend: str = "reduced",
+    steps: int | None = None,
+    train: Sequence[str] = (),
+    seed: int = 0,
+    device: str | None = None,
+    root: Root = None,
+) -> dict[str, Any]:
+    """Learn a policy from the telemetry in `steps` gradient steps, and write it to policies/iql.safetensors.
+
+    `backend` only scores it: no simulated step reaches the learning.
+    """
+    total = iql.DEFAULT_STEPS if steps is None else steps
+
+    def teach(lesson: _Lesson) -> tuple[Actor, History, Any]:
+        twin, settings, period, check, checkpoint = lesson
+        if settings.actions.optional:
+            raise InputError(
+                f"IQL learns the hot water and supply air temperatures alone. Remove actions.optional from "
+                f"{twin.building.path / SETTINGS}, or run `bldgctl train sac`."
+            )
+        recorded = transitions(twin, make_task(twin, settings), period, load_telemetry(twin.building))
+        return *iql.learn(recorded, iql.Hyper(), total, seed, check=check, checkpoint=checkpoint), iql.Hyper()
+
+    use_device(device)
+    return _train(open_building(name, root), "iql", teach, backend, total, train, seed, [asdict(iql.Hyper())])
+
+
+class _Lesson(NamedTuple):
+    """What either algorithm is given."""
+
+    twin: Twin
+    settings: Settings
+    period: Period
+    """The days that it may learn from."""
+    check: Callable[[Actor], float]
+    """The simulated return on a few of those days."""
+    checkpoint: Checkpoint
+
+
+def _train(
+    building: Building,
+    algorithm: str,
+    teach: Callable[[_Lesson], tuple[Actor, History, Any]],
+    backend: str,
+    steps: int,
+    train: Sequence[str],
+    seed: int,
+    options: Any,
+) -> dict[str, Any]:
+    if steps < 1:
+        raise InputError(f"--steps must be at least 1, not {steps}.")
     with building.writing():
         twin, settings = controllable_twin(building, backend), read_settings(building)
-        split, path = default_split(twin), policy_path(building, "sac")
-        spans = training_spans(twin, train) or split.train
-        origin = provenance(twin, settings, backend, seed)
-        options = [origin, backend, steps, tune, list(map(str, spans)), asdict(Hyper())]
-        identity = hashlib.sha256(json.dumps(options).encode()).hexdigest()
-        checkpoint = path.with_suffix(".checkpoint")
-        if (record := _finished(path, identity)) is not None:
+        split, path = default_split(twin), policy_path(building, algorithm)
+        origin, usual = provenance(twin, settings, backend, seed), split.train
+        if algorithm == "iql":
+            telemetry = load_telemetry(building)
+            usual = without(
+                Span(*telemetry.table.index[[0, -1]].tz_convert(twin.config.timezone)), split.held_out
+            )
+            origin["data"] = "synthetic" if telemetry.synthetic else origin["data"]
+        spans = _spans(twin, train, usual, split.held_out)
+        described = json.dumps([origin, backend, steps, list(map(str, spans)), options])
+        checkpoint = Checkpoint(
+            path.with_suffix(".checkpoint"), hashlib.sha256(described.encode()).hexdigest()
+        )
+        if (record := _finished(path, checkpoint.identity)) is not None:
             log.info("This policy is trained already. For another, change --seed or --steps.")
-            return summary(building, path, record)
-        if not train:
-            first, last = spans[0].start, spans[-1].end
-            log.info(
-                f"Training on {first:%F} to {last:%F}, less a week in each season; --train sets the days."
-            )
-        elif any(span.overlaps(week) for span in spans for week in split.held_out):
-            log.warning(
-                "--train overlaps the weeks that are usually held out, so the return there may flatter."
-            )
+            return _summary(building, path, record)
 
+        # The grid would take longer to score a policy than to train it.
+        judge = make_task(twin, settings, "reduced" if backend == "grid" else backend)
         period = make_period(twin, settings, [*spans, *split.held_out], seed)
-        worlds = worlds_of(twin, settings, period.only(slice(len(spans))), backend)
-        judge = make_task(twin, settings) if backend == "grid" else worlds[0].task
-        trial = worlds[0].spread()
-        states = settle(judge, trial, seed)
+        taught, held_out = period.only(slice(len(spans))), period.only(slice(len(spans), None))
+        sample = World(judge, taught).spread()
+        states = settle(judge, sample, seed)
 
         def policy(actor: Actor) -> Learned:
             return Learned(actor, settings.actions, hold=HOLD)
 
         def check(actor: Actor) -> float:
-            return total_return(judge, trial, policy(actor), states)[0]
+            return total_return(judge, sample, policy(actor), states)[0]
 
-        def score(hyper: Hyper) -> float:
-            return check(learn(worlds, hyper, max(steps // 4, 1), seed)[0])
-
-        hyper = search(score, tune, seed, path.with_suffix(".tuning"), identity) if tune else Hyper()
-        actor, curves = learn(
-            worlds, hyper, steps, seed, check=check, checkpoint=checkpoint, identity=identity
-        )
+        actor, curves, hyper = teach(_Lesson(twin, settings, taught, check, checkpoint))
         record = {
-            **{"algorithm": "sac", "backend": backend, "steps": steps, "identity": identity},
+            **{"algorithm": algorithm, "backend": backend, "steps": steps, "identity": checkpoint.identity},
             **{"train": list(map(str, spans)), "hyper": asdict(hyper)},
-            **held_out_score(twin, judge, period.only(slice(len(spans), None)), policy(actor), seed),
-            "history": {**curves, "baseline_return": total_return(judge, trial, TimeClock(), states)[0]},
+            **_held_out_score(twin, judge, held_out, policy(actor), seed),
+            "history": {**curves, "baseline_return": total_return(judge, sample, TimeClock(), states)[0]},
         }
         save_policy(path, policy(actor), record, origin)
-        checkpoint.unlink(missing_ok=True)
-        return summary(building, path, {**record, "provenance": origin})
+        checkpoint.path.unlink(missing_ok=True)
+        return _summary(building, path, {**record, "provenance": origin})
 
 
-def held_out_score(twin: Twin, task: Task, period: Period, policy: Learned, seed: int) -> dict[str, Any]:
+def _spans(twin: Twin, given: Sequence[str], usual: list[Span], held_out: list[Span]) -> list[Span]:
+    spans = training_spans(twin, given)
+    if any(span.overlaps(week) for span in spans for week in held_out):
+        log.warning("--train overlaps the weeks that are usually held out, so the return there may flatter.")
+    if spans:
+        return spans
+    if not usual:
+        raise InputError(
+            f"{twin.building.name} has no whole day of telemetry outside the weeks that are held out. Import "
+            "more, or choose the days with --train."
+        )
+    log.info(
+        "Training on %s to %s, less a held-out week in each season; --train sets the days.",
+        *(f"{time:%F}" for time in (usual[0].start, usual[-1].end)),
+    )
+    return usual
+
+
+def _held_out_score(twin: Twin, task: Task, period: Period, policy: Learned, seed: int) -> dict[str, Any]:
     """The part of a policy's record that says what it fits and how it did."""
     states = settle(task, period, seed)
     own, baseline = (total_return(task, period, each, states)[0] for each in (policy, TimeClock()))
@@ -158,7 +242,7 @@ def held_out_score(twin: Twin, task: Task, period: Period, policy: Learned, seed
     }
 
 
-def summary(building: Building, path: Path, record: Mapping[str, Any]) -> dict[str, Any]:
+def _summary(building: Building, path: Path, record: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "name": building.name,
         **{key: record[key] for key in SUMMARY},
