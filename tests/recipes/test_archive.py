@@ -1,6 +1,8 @@
 import io
 import json
 import pickle
+import re
+import shlex
 import zipfile
 from datetime import UTC, datetime, timedelta, timezone
 from pathlib import Path
@@ -48,6 +50,16 @@ def test_a_served_archive_gives_its_readings_in_si(cli, stand_in, server):
     assert report["telemetry"]["data"] == "synthetic"
     first = f"{stand_in.vavs[0]}@zone_air_temperature_sensor"
     assert report["telemetry"]["masked_by_point"][first] == {"outage": 24, "stuck": 23}
+
+
+def test_calibrate_needs_no_other_step_and_takes_the_papers_split(cli, stand_in):
+    outcome = cli("calibrate", "SB1", "--trials", 4000)
+    assert outcome.code == 2 and "`bldgctl fetch SB1`" in outcome.err
+    fetch("SB1", stand_in.path)
+    result = cli("calibrate", "SB1", "--trials", 20, "--physics", "paper", "--json").json
+    assert result["data"] == "synthetic"
+    assert result["validation"] == ["2023-07-12T00:00:00-07:00/2023-07-13T00:00:00-07:00"]
+    assert result["ts_mae"]["train"] < result["ts_mae"]["uncalibrated_train"]
 
 
 def test_an_unpacked_archive_stored_by_column(root, tmp_path):
@@ -101,6 +113,9 @@ def test_another_building_in_the_same_layout(cli, tmp_path):
     outcome = cli("fetch", "SB7", "--from", tmp_path, "--json")
     assert (outcome.json["floors"], outcome.json["devices"]["vav"]) == (1, 4)
     assert "no time zone" in outcome.err
+    advice = re.search(r"`bldgctl (onboard [^`]*)M_PER_PX`", outcome.err)[1]
+    assert cli(*shlex.split(advice), 0.5, "--json").json["area_m2"] > 2 * outcome.json["area_m2"]
+    assert sum(device.at is not None for device in open_building("SB7").devices()) == 3
 
 
 def test_partitions_are_joined_as_far_as_memory_allows(cli, tmp_path, monkeypatch):

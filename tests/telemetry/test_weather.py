@@ -228,3 +228,8 @@ def test_the_real_files(data, file, rows, warning):
     assert len(weather.table) == rows and (
         warning in weather.warnings[0] if warning else not weather.warnings
     )
+
+
+def test_a_station_header_respelt_as_words_is_still_utc(building):
+    added = add(building, "Time,Temp C,Sky Coverage\n20230710-1400,18,0\n", "w.csv")
+    assert added["start"] == "2023-07-10T10:00:00-04:00"

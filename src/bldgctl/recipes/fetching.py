@@ -1,6 +1,7 @@
 """Building a public building from its recipe."""
 
 import logging
+import shlex
 import shutil
 import tempfile
 from collections import Counter
@@ -25,6 +26,7 @@ from bldgctl.floorplan.onboarding import onboard
 from bldgctl.recipes.archives import build_from_archive
 from bldgctl.recipes.catalogue import File, Recipe, Repair, load_recipe, public_name, recipe_folders
 from bldgctl.recipes.sources import Source, gather
+from bldgctl.telemetry.archive_files import PLAN
 from bldgctl.telemetry.importing import import_files
 from bldgctl.telemetry.status import status
 from bldgctl.telemetry.store import load_telemetry, store
@@ -48,7 +50,7 @@ def fetch(
     """
     public = public_name(name)
     building = building_at(public or name, root)
-    recipe, folder = load_recipe(public) if public else (_archive_recipe(name), Path())
+    recipe, folder = load_recipe(public) if public else (_archive_recipe(building), Path())
     unknown = InputError(
         f"There is no public building '{name}'. {suggest(name.upper(), recipe_folders())} For another "
         "building in the Smart Buildings layout, give its archive with --from."
@@ -95,13 +97,15 @@ def fetch(
 _ROLES = ("plan", "archive", "telemetry")
 
 
-def _archive_recipe(name: str) -> Recipe:
+def _archive_recipe(building: Building) -> Recipe:
+    name, plan = building.name, shlex.quote(str(building.path / PLAN))
     return Recipe(
         folder=name.lower(),
         files=(File(name=f"{name.lower()}.zip", role="archive", optional=True),),
         notes=(
             "An archive gives no time zone, place or scale. Set `timezone` (now UTC), `latitude` and "
-            "`longitude` in building.yaml, and the scale with `bldgctl onboard floorplan.npy --scale`.",
+            "`longitude` in building.yaml, and the scale with "
+            f"`bldgctl onboard {plan} --name {shlex.quote(name)} --scale M_PER_PX`.",
         ),
     )
 

@@ -67,7 +67,9 @@ def read_weather(path: Path, timezone: str) -> WeatherFile | None:
 
 
 _EPW = re.compile(r'\A\s*"?LOCATION"?\s*[,;\t].*[\r\n]\s*"?DESIGN CONDITIONS', re.IGNORECASE)
-_STATION = re.compile(r"^(?=.*\bTime\b)(?=.*\bTempC\b)(?=.*\bSkyCoverage\b).*", re.IGNORECASE | re.MULTILINE)
+_STATION = re.compile(
+    r"^(?=.*\bTime\b)(?=.*\bTemp[ _-]?C\b)(?=.*\bSky[ _-]?Coverage\b).*", re.IGNORECASE | re.MULTILINE
+)
 
 
 def _decode(raw: bytes) -> str:
@@ -195,7 +197,7 @@ def _sun_late_h(table: pd.DataFrame, longitude: float) -> float:
 
 def _read_station(path: Path, lines: list[str]) -> WeatherFile:
     cells = _cells(path, lines, next(n for n, line in enumerate(lines) if _STATION.search(line)))
-    cells = cells.set_axis(cells.iloc[0].str.lower(), axis=1)
+    cells = cells.set_axis(cells.iloc[0].str.lower().str.replace("[ _-]", "", regex=True), axis=1)
     cells = cells.loc[:, ~cells.columns.duplicated()]
     if missing := [name for name in ("Time", "TempC") if name.lower() not in cells]:
         raise InputError(f"{path} has no column {missing[0]}. Restore the header of the published file.")
