@@ -4,6 +4,7 @@ import hashlib
 import json
 import logging
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, NamedTuple, get_args
 
@@ -11,7 +12,7 @@ import jax
 import numpy as np
 import optuna
 
-from bldgctl.building.directory import CALIBRATION, MODEL_INPUTS, Building, Root, open_building
+from bldgctl.building.directory import CALIBRATION, MODEL_INPUTS, Root, open_building
 from bldgctl.building.times import Span, parse_duration
 from bldgctl.calibration import scores
 from bldgctl.calibration.objective import (
@@ -23,11 +24,12 @@ from bldgctl.calibration.objective import (
     spread,
     temperature_error,
 )
-from bldgctl.calibration.refinement import Refined, refine, steps_per_stage
+from bldgctl.calibration.refinement import Refined, overlapping, refine, steps_per_stage
 from bldgctl.calibration.search import Sampler, search
+from bldgctl.calibration.sharing import Database
 from bldgctl.calibration.space import Space, Vector, make_space
 from bldgctl.calibration.spans import choose_split
-from bldgctl.calibration.studies import STUDIES, Journal
+from bldgctl.calibration.studies import STUDIES, Journal, Study
 from bldgctl.calibration.trust import confirm_on_grid, remaining_doubt
 from bldgctl.errors import InputError, suggest
 from bldgctl.physics.parameters import PAPER, PARAMETERS, PLANT, Physics
@@ -64,6 +66,7 @@ def calibrate(
     physics: Physics = "full",
     sampler: Sampler = "cmaes",
     refine_steps: int | None = None,
+    storage: str | None = None,
     seed: int = 0,
     device: str | None = None,
     root: Root = None,
@@ -72,13 +75,15 @@ def calibrate(
     for flag, value, choices in (("physics", physics, Physics), ("sampler", sampler, Sampler)):
         if value not in get_args(choices):
             raise InputError(f"There is no {flag} '{value}'. {suggest(value, get_args(choices))}")
-    if trials < 1:
-        raise InputError(f"--trials must be at least 1, not {trials}.")
+    if trials < 1 or (refine_steps or 0) < 0:
+        raise InputError("--trials must be at least 1, and --refine-steps at least 0.")
     use_device(device)
     optuna.logging.set_verbosity(optuna.logging.WARNING)
+    database = None if storage is None else Database(storage)
     ensure(name, root)
     building = open_building(name, root)
-    with building.writing():
+    # Workers that share a study may share the directory too, so they lock it only to write the result.
+    with nullcontext() if database else building.writing():
         twin, telemetry = uncalibrated_twin(building, physics), load_telemetry(building)
         provenance = building.provenance(MODEL_INPUTS, synthetic=telemetry.synthetic, seed=seed)
         split, length = choose_split(twin, telemetry, train, validate), parse_duration(horizon)
@@ -101,10 +106,12 @@ def calibrate(
             "train": list(map(str, split.train)),
             "validation": list(map(str, split.validation)),
         }
-        key = hashlib.sha256(json.dumps([settings, provenance]).encode()).hexdigest()[:16]
-        free = _free_parameters(twin, fitted, physics)
+        free = _free_parameters(twin, fitted, split.train, physics)
+        key = hashlib.sha256(json.dumps([settings, provenance, free]).encode()).hexdigest()[:16]
+        where = f"{building.name}-{key}" if database else f"{STUDIES}/{key}.log"
+        study = database.study(where) if database else Journal(building.path / where)
         fitted = fitted._replace(problem=replace(fitted.problem, space=jax.device_put(space.only(free))))
-        best, history = _search(building, key, space, fitted, free, trials, sampler, seed)
+        best, history = _search(study, space, fitted, free, trials, sampler, seed)
         refined = Refined(best, [], 0.0, {}, None)
         if physics == "full" and refine_steps != 0:
             steps = refine_steps or steps_per_stage(fitted.problem)
@@ -113,11 +120,13 @@ def calibrate(
         twin = replace(twin, params=params, ensemble=tuple(others))
 
         result = {"name": building.name, "data": provenance["data"], "trials": len(history), **settings}
-        result |= {"replay": fitted.record.mode, "study": f"{STUDIES}/{key}.log"}
+        result |= {"replay": fitted.record.mode, "study": where, "trials_run": study.ran}
+        result |= {"storage": database and database.address}
         result |= _judge(twin, fitted, held, best, refined)
         result |= {"parameters": _parameters(twin, fitted, free, refined.best), "history": history}
         result |= {"setpoint_range": _setpoint_range(fitted.record, split.train), "model": describe(twin)}
-        building.write_result(CALIBRATION, result, provenance)
+        with building.writing():
+            building.write_result(CALIBRATION, result, provenance)
     return {key: value for key, value in result.items() if key not in BULKY}
 
 
@@ -135,20 +144,19 @@ def _sample(twin: Twin, space: Space, record: Record, spans: Sequence[Span], row
     return Sample(record, windows, make_problem(twin, space, record, windows, rows))
 
 
-def _free_parameters(twin: Twin, fitted: Sample, physics: Physics) -> list[str]:
+def _free_parameters(twin: Twin, fitted: Sample, spans: Sequence[Span], physics: Physics) -> list[str]:
     """Those that can change a forecast of this building, less any that building.yaml sets."""
     if physics == "paper":
         return list(PAPER)
     problem = fitted.problem
-    windows = padded(spread(fitted.windows, problem.batch), problem.batch)
+    windows = padded(spread(overlapping(fitted.record, spans, problem.rows), problem.batch), problem.batch)
     gradient = np.asarray(misfit_gradient(problem, np.zeros_like(problem.space.centre), windows)[1])
     fixed = {"north"} if twin.config.north_deg is not None or not twin.zones.drawn.any() else set()
     return [name for name in twin.params if name not in fixed and gradient[problem.space.where(name)].any()]
 
 
 def _search(
-    building: Building,
-    key: str,
+    study: Study,
     space: Space,
     fitted: Sample,
     free: Sequence[str],
@@ -163,7 +171,7 @@ def _search(
         return float(temperature_error(problem, space.encode(values), windows))
 
     first = {name: float(space.defaults[name]) for name in free if name in PARAMETERS and name not in PLANT}
-    done = search(objective, first, trials, sampler, seed, Journal(building.path / STUDIES / f"{key}.log"))
+    done = search(objective, first, trials, sampler, seed, study)
     history = [round(trial.values[0], 5) for trial in done]
     return space.encode(done[int(np.argmin(history))].params), history
 

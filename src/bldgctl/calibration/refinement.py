@@ -11,19 +11,18 @@ from numpy.typing import NDArray
 
 from bldgctl.building.times import Span
 from bldgctl.calibration.objective import Problem, misfit_gradient, padded, run_all, spread
-from bldgctl.calibration.search import WORKERS
 from bldgctl.calibration.space import Vector
+from bldgctl.calibration.studies import WORKERS
 from bldgctl.progress import progress
 from bldgctl.twin.record import Record
 from bldgctl.twin.windows import Windows, tile
 
-SHRINKAGES = (0.3, 0.03, 0.003, 0.0003)
+SHRINKAGES = (0.3, 0.03, 0.003)
 """Strongest first. A parameter one standard deviation from its prior costs half of this many kelvin, summed
 over zone-days of training data.
 """
 FOLDS = 4
 STARTS_PER_HORIZON = 4
-"""Training windows overlap, so that forecasts begin at all times of day."""
 LEARNING_RATE = 0.15
 MOST_HELD_OUT = 32
 
@@ -56,6 +55,11 @@ def steps_per_stage(problem: Problem) -> int:
     return int(np.clip(1500 / problem.zones**0.75, 30, 150))
 
 
+def overlapping(record: Record, spans: Sequence[Span], rows: int) -> Windows:
+    """Training windows that begin at all times of day."""
+    return tile(record, spans, rows, max(1, rows // STARTS_PER_HORIZON))
+
+
 def descend(
     problem: Problem,
     record: Record,
@@ -66,7 +70,7 @@ def descend(
     advance: Callable[[float], None],
 ) -> list[Vector]:
     """The fit at each shrinkage in turn, each starting from the one before."""
-    windows = tile(record, spans, problem.rows, max(1, problem.rows // STARTS_PER_HORIZON))
+    windows = overlapping(record, spans, problem.rows)
     readings = ~np.isnan(record.recorded.zone_c[record.within(spans)])
     zone_days = readings.any(1).sum() * readings.any(0).sum() * problem.step_s / 86400
     random, count = np.random.default_rng(seed), len(windows.start)

@@ -9,13 +9,15 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
-from bldgctl.physics.parameters import PARAMETERS, VARIATIONS, Params
+from bldgctl.physics.parameters import PARAMETERS, PLANT, VARIATIONS, Params
 
 Vector = Float[Array, "n"] | NDArray[np.float32]
 
 PRIOR_SHARE = 0.2
 """The standard deviation of a building-wide parameter, as a share of its range."""
 VARIATION_LIMIT = 8.0
+PLANT_PULL = 0.03
+"""Meters are exact and few parameters explain each, so the plant's priors need hardly pull."""
 
 
 class Space(NamedTuple):
@@ -28,7 +30,7 @@ class Space(NamedTuple):
     low: Vector
     high: Vector
     shrunk: Vector
-    """1 where the prior pulls; north has none."""
+    """How hard the prior pulls, against the shrinkage. North has none."""
 
     def decode(self, u: Vector) -> Params:
         value = self.centre + self.scale * u
@@ -62,7 +64,14 @@ def make_space(defaults: Params) -> Space:
             _, low, high, _, log = PARAMETERS[name]
             centre, low, high = (np.log if log else np.asarray)([float(defaults[name]), low, high])
             scale = PRIOR_SHARE * (high - low)
-            row = (centre, scale, log, (low - centre) / scale, (high - centre) / scale, 1)
+            row = (
+                centre,
+                scale,
+                log,
+                (low - centre) / scale,
+                (high - centre) / scale,
+                PLANT_PULL if name in PLANT else 1,
+            )
             if name == "north":
                 row = (centre, 30.0, False, -12, 12, 0)
         rows += [row] * np.size(defaults[name])

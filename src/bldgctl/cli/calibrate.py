@@ -28,6 +28,15 @@ def command(
             show_default="by the building's size",
         ),
     ] = None,
+    storage: Annotated[
+        str | None,
+        typer.Option(
+            "--storage",
+            envvar="BLDGCTL_STORAGE",
+            metavar="URL",
+            help="Share the search with other workers through this database.",
+        ),
+    ] = None,
     max_mae: Annotated[
         float | None,
         typer.Option("--max-mae", min=0, help="Exit with 1 if validation TS-MAE is above this, in °C."),
@@ -49,6 +58,7 @@ def command(
         physics=physics,
         sampler=sampler,
         refine_steps=refine_steps,
+        storage=storage,
         seed=seed,
         device=device,
         root=root,
@@ -86,8 +96,8 @@ def _show(result: dict[str, Any]) -> None:
     for fuel, score in result["energy"][side].items():
         verdict = "meets" if score["meets_guideline_14"] else "misses"
         say(
-            f"Hourly {fuel} ({side}): NMBE {score['nmbe']:.1%}, CV(RMSE) {score['cv_rmse']:.1%}, which {verdict} "
-            "ASHRAE Guideline 14."
+            f"Hourly {fuel} ({side}): NMBE {score['nmbe']:.1%}, CV(RMSE) {score['cv_rmse']:.1%}, "
+            f"which {verdict} ASHRAE Guideline 14."
         )
     if (bands := result["bands"]) and bands["validation_coverage"] is not None:
         say(

@@ -119,6 +119,7 @@ def power(
     flow = to_handlers(plant, air.flow_m3s)
     load = flow / (to_handlers(plant, plant.max_flow_m3s) + 1e-9)
     rise = (p["fan_static_pressure"] * action.pressure + p["fan_friction"] * load**2) / FAN_EFFICIENCY
+    fixed_w_m2 = p["standby_power"] + p["fan_running_power"] * action.on
     off_coil = supply_c - rise / AIR_J_M3K  # all of the fan's work ends as heat in the air
     return_c = return_temperature(plant, air.flow_m3s, zone_c)
     outside_air, mixed = _mix(plant, action, off_coil, return_c, outside_c)
@@ -133,7 +134,7 @@ def power(
         return_c=return_c,
         mixed_c=mixed,
         outside_air=outside_air,
-        fan_w=flow * rise + p["standby_power"] * to_handlers(plant, plant.floor_m2),
+        fan_w=flow * rise + fixed_w_m2 * to_handlers(plant, plant.floor_m2),
         cooling_w=jnp.maximum(-coil, 0) / cooling_cop(plant, outside_c),
         heater_w=plant.electric_heating * heating,
         furnace_w=plant.gas_heating * heating / p["burner_efficiency"],
@@ -156,6 +157,7 @@ def design_power(plant: Plant) -> tuple[Scalar, Scalar]:
     flow = to_handlers(plant, plant.max_flow_m3s)
     coil = 12 * AIR_J_M3K * flow
     fans = flow.sum() * (p["fan_static_pressure"] + p["fan_friction"]) / FAN_EFFICIENCY
+    fans += (p["standby_power"] + p["fan_running_power"]) * to_handlers(plant, plant.floor_m2).sum()
     heaters = plant.electric_reheat_w.sum() + (plant.electric_heating * coil).sum()
     gas = (plant.boiler_w + (plant.gas_heating * coil).sum()) / p["burner_efficiency"]
     return fans + jnp.maximum(coil.sum() / cooling_cop(plant, 30.0), heaters), gas

@@ -86,8 +86,10 @@ PLANT = {
     "cooling_cop_slope": Parameter(0.02, -0.02, 0.06, "1/K", log=False),
     "fan_static_pressure": Parameter(300.0, 30.0, 3000.0, "Pa"),
     "fan_friction": Parameter(700.0, 30.0, 5000.0, "Pa"),
+    "fan_running_power": Parameter(0.1, 0.002, 20.0, "W/m2"),
     "standby_power": Parameter(0.1, 0.005, 5.0, "W/m2"),
     "outside_air_scale": Parameter(1.0, 0.05, 4.0, ""),
+    "duct_rise": Parameter(0.0, -2.0, 4.0, "K", log=False),
     "burner_efficiency": Parameter(0.82, 0.5, 0.88, "", log=False),
     "pipe_loss": Parameter(0.04, 0.002, 0.5, "W/m2K"),
 }
@@ -103,6 +105,7 @@ VARIATIONS = {
     "zone_size": Variation(0.5),
     "zone_airflow": Variation(0.25),
     "zone_reheat": Variation(0.5),
+    "zone_duct": Variation(1.0, log=False),
     "zone_radiator": Variation(0.7),
     "zone_offset": Variation(0.4, log=False),
     "schedule": Variation(1.5, (2, 24), log=False),

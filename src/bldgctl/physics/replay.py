@@ -51,6 +51,10 @@ class _Drive(NamedTuple):
     opening_c: PerZone
     entering_c: PerZone
     added_w: PerZone
+    reheat_k: PerZone
+    """The part of the air's rise that the coil paid for; the duct gave the rest."""
+    reheat_w: PerZone
+    """The part of `added_w` that is electric reheat."""
 
 
 def _drive(plant: hvac.Plant, recorded: Recorded) -> _Drive:
@@ -71,16 +75,20 @@ def _drive(plant: hvac.Plant, recorded: Recorded) -> _Drive:
         * jnp.maximum(recorded.water_c[:, None] - supply, 0)
     )
     electric = valve * plant.electric_reheat_w * p["zone_reheat"]
+    entering, duct = known(recorded.discharge_c, supply + valve * lift), 0.0
     if recorded.discharge_c is not None:
         electric *= jnp.isnan(recorded.discharge_c)
+        duct = ~jnp.isnan(recorded.discharge_c) * (p["duct_rise"] + p["zone_duct"])
     radiators = known(recorded.radiator) * p["radiator_output"] * p["zone_radiator"] * plant.floor_m2
     scale = p["airflow_scale"]
     return _Drive(
         flow_m3s=delayed(known(recorded.flow_m3s)) * scale * p["zone_airflow"],
         shared_m3s=None if recorded.shared_m3s is None else delayed(known(recorded.shared_m3s)) * scale,
         opening_c=known(recorded.opening_c, p["opening_temperature"]),
-        entering_c=delayed(known(recorded.discharge_c, supply + valve * lift)),
+        entering_c=delayed(entering),
         added_w=delayed(known(recorded.heat_w) + electric + radiators),
+        reheat_k=jnp.maximum(entering - supply - duct, 0),
+        reheat_w=electric,
     )
 
 
@@ -110,7 +118,7 @@ def advance(
             opening = 1 + (p["opening_ratio"] - 1) * jax.nn.sigmoid(too_warm / OPENING_WIDTH_K)
             weight = plant.max_flow_m3s * p["zone_airflow"] * opening
             flow += drive.shared_m3s * weight / (weight @ peers + 1e-9)
-        reheat = AIR_J_M3K * flow * jnp.maximum(entering - supply, 0)
+        reheat = AIR_J_M3K * flow * drive.reheat_k + drive.reheat_w
         if thermostat is not None:
             air = hvac.thermostats(plant, drift, action, action.supply_c, inputs)
             simulated = (air.flow_m3s, supply, air.reheat_w, air.reheat_w)
