@@ -11,6 +11,7 @@ import pandas as pd
 from bldgctl.building import fields as f
 from bldgctl.building.directory import CALIBRATION, MODEL_INPUTS, Root, open_building
 from bldgctl.building.times import parse_time
+from bldgctl.control.episodes import logged_inputs, metered_w
 from bldgctl.control.reward import Score, objective, score
 from bldgctl.control.settings import Settings, read_settings
 from bldgctl.control.simulation import run_simulation
@@ -23,7 +24,6 @@ from bldgctl.telemetry.store import Telemetry, load_telemetry
 from bldgctl.telemetry.weather import load_weather
 from bldgctl.twin.inputs import make_inputs, steps
 from bldgctl.twin.logs import Logs, Values
-from bldgctl.twin.meters import read_meters
 from bldgctl.twin.model import STEP_S, Twin, load_twin
 from bldgctl.twin.runtime import use_device
 from bldgctl.twin.tables import to_table
@@ -132,20 +132,11 @@ def _recorded(twin: Twin, settings: Settings, table: pd.DataFrame, step: pd.Time
     if (outside := f.column(f.WEATHER, f.OUTSIDE_TEMPERATURE)) not in table and sky.measured[rows].any():
         table = table.join(sky.table["outside_c"].where(sky.measured).rename(outside))
     logs, in_zone = _AsLogged(table), twin.equipment.in_zone
-    inputs = make_inputs(twin, table.index, sky=sky.table[rows])
-    assumed = []
-    for key, field in (
-        ("heating_c", f.HEATING_SETPOINT),
-        ("cooling_c", f.COOLING_SETPOINT),
-        ("people", f.OCCUPANCY),
-    ):
-        logged = logs.by_zone(in_zone, field, add=key == "people")
-        if logged is None or np.isnan(logged[:, list(map(bool, in_zone))]).mean() > 0.1:
-            assumed.append(field)
-        if logged is not None:
-            inputs = inputs._replace(**{key: np.where(np.isnan(logged), getattr(inputs, key), logged)})
-    if assumed:
-        log.info("Where %s is not logged, rewards use `schedule` in building.yaml.", " or ".join(assumed))
+    inputs = logged_inputs(twin, logs, make_inputs(twin, table.index, sky=sky.table[rows]))
+    watts: Any = metered_w(twin, logs)
+    if watts is None:
+        log.warning("No energy use is logged, so rewards are blank apart from their comfort term.")
+        watts = [logs.blank(), logs.blank()]
     if settings.tariff.demand.usd_per_kw or settings.weights.air_quality:
         log.warning("Rewards of recorded steps leave out the demand charge and the loss of air quality.")
 
@@ -153,7 +144,7 @@ def _recorded(twin: Twin, settings: Settings, table: pd.DataFrame, step: pd.Time
     if zone_c is None:
         zone_c = np.full((len(table), len(in_zone)), np.nan, np.float32)
     prices, goal = rates(twin, settings, table.index), objective(settings, twin.model().plant)
-    scored = score(goal, prices, inputs, zone_c, *_metered(twin, logs), step / pd.Timedelta(hours=1))
+    scored = score(goal, prices, inputs, zone_c, watts[0], watts[1], step / pd.Timedelta(hours=1))
     reward = _reward(settings, scored, prices, inputs, table.index)
     reward.loc[
         np.isnan(zone_c).all(1), ["agent_reward_value", "normalized_productivity_regret", _DISCOMFORT]
@@ -162,16 +153,6 @@ def _recorded(twin: Twin, settings: Settings, table: pd.DataFrame, step: pd.Time
     if action.empty:
         log.warning("No supply air or water temperature is logged, so the action matrix has no columns.")
     return Matrices(table, action, _reward_info(twin, logs, inputs), reward)
-
-
-def _metered(twin: Twin, logs: Logs) -> list[Any]:
-    """Watts of electricity and of gas. With no meter at all they are NaN, and so is the reward."""
-    meters = read_meters(logs, twin.equipment)
-    if meters is None:
-        log.warning("No energy use is logged, so rewards are blank apart from their comfort term.")
-        return [logs.blank(), logs.blank()]
-    log.info("Cost and carbon count only the energy that is metered.")
-    return [np.asarray(meters.watts)[:, counted > 0].sum(1) for counted in np.asarray(meters.totals)]
 
 
 def _actions(table: pd.DataFrame) -> pd.DataFrame:
