@@ -26,6 +26,10 @@ building:
   latitude: 35.96
   longitude: -84.29
   floor_height_m: 4.06
+  schedule:  # the fan runs by day on Saturdays and on Christmas Day too
+    workdays: [mon, tue, wed, thu, fri, sat, sun]
+    holidays: null
+    comfort_hours: [6, 18]
   split:
     train: [2016-08-11/2016-08-15]
     validation: [2016-08-15/2016-08-17]

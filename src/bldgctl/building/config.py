@@ -1,6 +1,6 @@
 """The schema of `building.yaml`."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, Field, model_validator
@@ -24,6 +24,7 @@ def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 Hour = Annotated[float, Field(ge=0, le=24)]
 Hours = Annotated[tuple[Hour, Hour], AfterValidator(_ascending)]
 Celsius = Annotated[float, Field(ge=0, le=45)]
@@ -33,6 +34,7 @@ Band = Annotated[tuple[Celsius, Celsius], AfterValidator(_ascending)]
 class Schedule(Schema):
     """How the building is run on workdays, in local hours. The defaults are those of the paper's SB1."""
 
+    workdays: tuple[Weekday, ...] = ("mon", "tue", "wed", "thu", "fri")
     comfort_hours: Hours = (6.0, 19.0)
     comfort_band_c: Band = (20.85, 23.85)
     setback_band_c: Band = (15.85, 24.85)

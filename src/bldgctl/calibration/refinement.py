@@ -52,7 +52,7 @@ def _update(
 
 def steps_per_stage(problem: Problem) -> int:
     """Large buildings take fewer steps: each costs more, and sees more data."""
-    return int(np.clip(1500 / problem.zones**0.75, 30, 150))
+    return int(np.clip(1500 / problem.zones**0.75, 30, 80))
 
 
 def overlapping(record: Record, spans: Sequence[Span], rows: int) -> Windows:
@@ -93,13 +93,18 @@ def descend(
 
 
 def folds(record: Record, windows: Windows, rows: int) -> list[tuple[list[Span], Windows]]:
-    """For each fold, the spans to fit on and the windows held out: consecutive ones, as validation is."""
+    """For each fold, the spans to fit on and the windows held out.
+
+    Those are consecutive, as validation is; or, if the data comes in many separate blocks, blocks in turn.
+    """
     if len(windows.start) == 1 and (length := int(windows.end[0] - windows.start[0])) >= 8:
         edges = windows.start[0] + np.array([0, length // 2, length], np.int32)
         windows = Windows(edges[:-1], edges[1:])
     count = len(windows.start)
+    block = np.cumsum(np.append(0, windows.start[1:] - windows.end[:-1] >= rows))
+    fold = block % FOLDS if block[-1] >= 2 * FOLDS - 1 else np.arange(count) * min(FOLDS, count) // count
     result = []
-    for held in np.array_split(np.arange(count), min(FOLDS, count)) if count > 1 else []:
+    for held in (np.flatnonzero(fold == number) for number in np.unique(fold)) if count > 1 else ():
         spans: list[Span] = []
         for start, end in zip(*windows.pick(np.setdiff1d(np.arange(count), held)), strict=True):
             joins = spans and spans[-1].end == record.index[start]

@@ -9,8 +9,9 @@ import numpy as np
 from bldgctl.calibration.objective import Problem, run_all
 from bldgctl.calibration.scores import mean_error
 from bldgctl.calibration.space import Vector
-from bldgctl.physics.grid import check_residual
-from bldgctl.physics.replay import advance, first_state
+from bldgctl.physics.grid import Field, check_residual
+from bldgctl.physics.replay import Trace, advance, first_state, rehearsal
+from bldgctl.physics.simulator import Model
 from bldgctl.progress import progress
 from bldgctl.twin.model import Twin
 from bldgctl.twin.windows import Windows, cut, scored
@@ -19,19 +20,22 @@ INDEPENDENT_PER_DAY = 4
 """Errors last for hours, so a day of one zone or meter counts as only this many observations."""
 NUDGE = 0.05
 
-_advance = jax.jit(advance, static_argnames="readings")
-_first_state = jax.jit(first_state, static_argnames="readings")
+
+@jax.jit
+def _on_grid(reduced: Model, grid: Any, problem: Problem, start: int) -> tuple[Field, Trace]:
+    peers, known = problem.arrays.peers, problem.warm_up + 1
+    series = rehearsal(*cut(problem.arrays[:2], start, problem.warm_up, problem.rows), problem.warm_up)
+    past, future = cut(series, 0, 0, known), cut(series, known, 0, problem.rows - 1)
+    state = advance(reduced, peers, first_state(reduced, *past, known), *past, known)[0]
+    return advance(grid, peers, grid.thermal.lift(state), *future, 0)
 
 
 def confirm_on_grid(twin: Twin, problem: Problem, window: Windows, reduced_c: Any) -> dict[str, Any]:
     """Repeat one forecast on the full grid, from the state that the reduced model settled on."""
-    arrays, start, known = problem.arrays, int(window.start[0]), problem.warm_up + 1
+    arrays, start = problem.arrays, int(window.start[0])
     with progress("Confirming on the full grid", None):
         reduced, grid = twin.model("reduced", problem.step_s), twin.model("grid", problem.step_s)
-        past = cut(arrays[:2], start, problem.warm_up, 1)
-        state = _advance(reduced, arrays.peers, _first_state(reduced, *past, known), *past, known)[0]
-        future = cut(arrays[:2], start + 1, 0, problem.rows - 1)
-        state, trace = _advance(grid, arrays.peers, grid.thermal.lift(state), *future, 0)  # type: ignore[attr-defined]
+        state, trace = _on_grid(reduced, grid, problem, start)
         residual = check_residual(state)
     steps = int(window.end[0]) - start - 1
     grid_c, reduced_c = np.asarray(trace.zone_c)[:steps], reduced_c[1 : steps + 1]

@@ -34,6 +34,7 @@ class Field(NamedTuple):
 
 class Grid(eqx.Module):
     random: ClassVar[bool] = True
+    rehearses: ClassVar[bool] = True
 
     reduced: Reduced
     levels: tuple[Level, ...]

@@ -7,7 +7,7 @@ All inner walls share one time constant, so the wall between two zones is at the
 temperatures, one from each side. One state a zone therefore stands for every wall between every pair.
 """
 
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -87,6 +87,8 @@ def _network(f: Fabric, layout: Layout, step_s: float) -> Network:
 
 
 class Reduced(eqx.Module):
+    rehearses: ClassVar[bool] = True
+
     fabric: Fabric
     network: Network
     cladding_d: PerZone
@@ -180,7 +182,13 @@ class Reduced(eqx.Module):
 
     def observe(self, state: Nodes, zone_c: PerZone, trust: PerZone) -> Nodes:
         error = jnp.where(jnp.isnan(zone_c), 0, jnp.nan_to_num(zone_c) - REFERENCE_C - state.air)
-        return state._replace(air=state.air + error, mass=state.mass + trust * self.fabric.settling * error)
+        whole = (1 - trust) * error
+        return state._replace(
+            air=state.air + error,
+            mass=state.mass + whole + trust * self.fabric.settling * error,
+            partition=state.partition + whole,
+            lining=state.lining + whole,
+        )
 
     def temperature(self, state: Nodes) -> PerZone:
         return state.air + REFERENCE_C

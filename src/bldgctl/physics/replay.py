@@ -102,10 +102,10 @@ def advance(
     p = plant.params
     rows = len(recorded.zone_c)
     seen = jnp.where(jnp.arange(rows)[:, None] < readings, recorded.zone_c, jnp.nan)
-    # Before its first reading, a zone is held at it.
     count = jnp.cumsum(~jnp.isnan(seen), 0)
-    first = jnp.take_along_axis(seen, jnp.argmax(~jnp.isnan(seen), 0)[None], 0)
-    seen, trust = jnp.where(count > 0, seen, first), count > 1
+    trust = count > 1
+    if not getattr(thermal, "rehearses", False):  # then a zone is held at its first reading until that comes
+        seen = jnp.where(count > 0, seen, jnp.take_along_axis(seen, jnp.argmax(count > 0, 0)[None], 0))
     action = Action(recorded.water_c, recorded.supply_c, recorded.on, jnp.ones_like(recorded.on))
 
     def step(state: Any, row: Any) -> tuple[Any, tuple[Array, ...]]:
@@ -153,10 +153,24 @@ def first_state(model: Model, inputs: Inputs, recorded: Recorded, readings: int)
     return model.thermal.start(zone_c - model.plant.params["zone_offset"], mean)
 
 
+def rehearsal(inputs: Inputs, recorded: Recorded, day: int) -> tuple[Inputs, Recorded]:
+    """Where the logs begin too late to settle on, take the missing past to be like the `day` rows after it.
+
+    Zone temperatures are not copied. A model that `rehearses` runs free through those rows, which gives its
+    mass the lead or lag of that time of day, and is then shifted whole to the first reading.
+    """
+    row, first = jnp.arange(len(recorded.zone_c)), jnp.argmax(~jnp.isnan(recorded.zone_c).all(1))
+    like = jnp.where(row < first, first + (row - first) % jnp.minimum(day, len(row) - first), row)
+    inputs, copied = jax.tree.map(lambda series: jnp.asarray(series)[like], (inputs, recorded))
+    return inputs, copied._replace(zone_c=recorded.zone_c)
+
+
 def forecast(
     model: Model, peers: Float[Array, "Z Z"], inputs: Inputs, recorded: Recorded, start: int
 ) -> Trace:
     """Settle on the rows up to and including `start`, then run free. The trace begins with that row."""
+    if getattr(model.thermal, "rehearses", False):
+        inputs, recorded = rehearsal(inputs, recorded, start)
     state = first_state(model, inputs, recorded, start + 1)
     trace = advance(model, peers, state, inputs, recorded, start + 1)[1]
     return jax.tree.map(lambda series: series[start:], trace)

@@ -117,7 +117,8 @@ class Thermal(Protocol):
     """How zones answer to weather, occupants and HVAC heat, at a fixed step. It is a pytree, as its state is.
 
     A step has two halves so that thermostats and airflow can be solved implicitly between them, which
-    keeps any airflow stable at any step.
+    keeps any airflow stable at any step. A model may set `random`, to be given a new key each step, and
+    `rehearses` (see `replay.rehearsal`).
     """
 
     def excite(self, inputs: Inputs) -> Any:
@@ -133,7 +134,7 @@ class Thermal(Protocol):
 
     def observe(self, state: Any, zone_c: PerZone, trust: PerZone) -> Any:
         """The state set to readings, which are NaN where a zone has none. `trust` is 1 where the step's
-        error says something about hidden state, and 0 where the reading or the HVAC heat is a stand-in.
+        error says something about hidden state, and 0 up to a zone's first reading.
         """
 
     def temperature(self, state: Any) -> PerZone: ...

@@ -1,7 +1,7 @@
 """Weather, calendar, setpoints and people for a run of steps."""
 
 import logging
-from typing import Any
+from typing import Any, get_args
 
 import holidays
 import jax
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bldgctl.building.config import Weekday
 from bldgctl.building.directory import CONFIG
 from bldgctl.building.times import parse_time
 from bldgctl.errors import InputError
@@ -38,7 +39,7 @@ def calendar(twin: Twin, index: pd.DatetimeIndex) -> dict[str, NDArray[Any]]:
     local = index.tz_convert(twin.config.timezone).tz_localize(None)
     day = local.to_numpy().astype("datetime64[D]")
     hour = (local.to_numpy() - day) / np.timedelta64(1, "h")
-    workday = local.weekday.to_numpy() < 5
+    workday = np.isin(np.array(get_args(Weekday)), twin.config.schedule.workdays)[local.weekday]
     if place := twin.config.schedule.holidays:
         country, _, region = place.partition("-")
         try:

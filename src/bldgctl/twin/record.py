@@ -16,6 +16,7 @@ from bldgctl.physics.replay import Recorded
 from bldgctl.physics.signals import Inputs
 from bldgctl.telemetry.store import Telemetry
 from bldgctl.telemetry.weather import load_weather
+from bldgctl.twin.airflow import Airflow, read_airflow
 from bldgctl.twin.inputs import calendar, make_inputs, time_clock
 from bldgctl.twin.logs import Logs, Values
 from bldgctl.twin.meters import Meters, read_meters
@@ -23,8 +24,6 @@ from bldgctl.twin.model import Habits, Twin
 
 WARM_UP = pd.Timedelta(hours=24)
 """How much of the past settles walls and mass before a forecast."""
-IDLE_FAN_W_M2 = 0.3
-"""A fan that draws less than this for the floor it serves is off; it is about 5% of a usual full load."""
 ASSUMED_SUPPLY_C = 13.0
 ASSUMED_WATER_C = 65.0
 """With recorded airflow and no record of these temperatures. Thermostat replay assumes the time clock."""
@@ -88,17 +87,9 @@ def read_record(
         values = logs.by_zone(equipment.in_zone, field, add=add)
         return None if values is None else values * np.float32(scale)
 
-    on = _running(twin, logs)
-    stopped = on @ np.asarray(equipment.plant.serves) == 0
-    flow = by_zone(f.AIRFLOW, add=True)
-    if flow is not None:
-        flow = np.where(np.isnan(flow) & stopped, 0, np.maximum(flow, 0))
-    shared, peers = _shared_flow(twin, logs, flow, stopped)
     heat = by_zone(f.HVAC_HEAT, add=True)
-    if heat is not None:  # recorded heat already counts what the air brings
-        flow, shared = (
-            None if air is None else np.where(np.isnan(heat), air, np.nan) for air in (flow, shared)
-        )
+    air = read_airflow(twin, logs, heat)
+    on, stopped, flow, shared, peers, _ = air
     has_box = np.asarray(equipment.plant.serves).any(0)
     undriven = has_box & ~stopped & used[:, None]
     for source in (flow, shared, heat):
@@ -107,7 +98,7 @@ def read_record(
     mode = "thermostat" if simulated > 0.5 else "recorded"
 
     internal, people = _internal_heat(twin, logs), by_zone(f.OCCUPANCY, add=True)
-    habits = _habits(twin, logs, inside, (flow, shared, peers), internal, people) if learn else twin.habits
+    habits = _habits(twin, logs, inside, air, internal, people) if learn else twin.habits
     sky = load_weather(twin.building, logs.index)
     inputs = make_inputs(twin.with_habits(habits), logs.index, sky=sky.table)
     cooling = by_zone(f.COOLING_SETPOINT)
@@ -143,6 +134,11 @@ def read_record(
         if not sky.measured[used].all() or sky.measured.all()
         else _without_gaps(twin, logs, used)
     )
+    if doubted := int(air.doubted[inside].any(1).sum()):
+        notes.append(
+            f"In {doubted} steps an air handler reads as off while its boxes draw reheat, which needs "
+            "air. Its airflow is taken to be missing there."
+        )
     if 0 < simulated <= 0.5:
         notes.append(
             f"Airflow is missing for {simulated:.1%} of zone steps, so simulated thermostats drive those."
@@ -199,43 +195,6 @@ def _fill(values: Values | None, otherwise: Any) -> Any:
     return otherwise if values is None else np.where(np.isnan(values), otherwise, values).astype(np.float32)
 
 
-def _running(twin: Twin, logs: Logs) -> Values:
-    """[row, air handler]: 0 where its airflow, or failing that its fan, says that it is off."""
-    columns = []
-    for handler, zones in zip(twin.equipment.handlers, np.asarray(twin.equipment.plant.serves), strict=True):
-        flow, speed, watts = (
-            logs.first_of(handler.name, name) for name in (f.AIRFLOW, f.FAN_SPEED, f.FAN_POWER)
-        )
-        idle = watts < IDLE_FAN_W_M2 * (zones @ twin.layout.floor_m2)
-        columns.append(~np.where(np.isnan(flow), np.where(np.isnan(speed), idle, speed <= 0), flow <= 0))
-    return np.stack(columns, 1).astype(np.float32)
-
-
-def _shared_flow(
-    twin: Twin, logs: Logs, flow: Values | None, stopped: NDArray[np.bool_]
-) -> tuple[Values | None, Values]:
-    """For boxes with no flow sensor: what is left of the nearest meter's flow, and who shares it."""
-    equipment = twin.equipment
-    has_box = np.asarray(equipment.plant.serves).any(0)
-    own = np.zeros(stopped.shape, np.float32) if flow is None else flow
-    counted = np.zeros(len(has_box), bool) if flow is None else (~np.isnan(flow) & ~stopped).any(0)
-    own = np.where(counted, own, 0)
-    shared, peers = np.full(stopped.shape, np.nan, np.float32), np.eye(len(has_box), dtype=np.float32)
-    taken: list[tuple[NDArray[np.bool_], Values]] = []
-    for meter in sorted(
-        (*equipment.meters, *equipment.handlers), key=lambda d: equipment.covered_by(d).sum()
-    ):
-        covered = equipment.covered_by(meter) & has_box
-        sharing = covered & ~counted
-        if sharing.any() and (total := logs.get(meter.name, f.AIRFLOW)) is not None:
-            rest = total - own[:, covered].sum(1) - sum(part for zones, part in taken if covered[zones].all())
-            rest = np.where(stopped[:, sharing].all(1), 0, np.maximum(rest, 0))
-            shared[:, sharing], peers[np.ix_(sharing, sharing)] = rest[:, None], 1
-            taken.append((sharing, rest))
-            counted = counted | sharing
-    return (shared if taken else None), peers
-
-
 def _internal_heat(twin: Twin, logs: Logs) -> Values | None:
     """[row, zone]: each zone's own meters, plus its share by area of the meters that cover it."""
     equipment = twin.equipment
@@ -252,21 +211,18 @@ def _habits(
     twin: Twin,
     logs: Logs,
     rows: NDArray[np.bool_],
-    air: tuple[Values | None, Values | None, Values],
+    air: Airflow,
     internal: Values | None,
     people: Values | None,
 ) -> Habits:
     def peak(values: Values | None) -> Any:
         return np.nan if values is None else np.nanquantile(values[rows], 0.995, axis=0)
 
-    habits, (flow, shared, peers), area = (
-        Habits.unknown(len(twin.equipment.labels)),
-        air,
-        twin.layout.floor_m2,
-    )
+    habits, area = Habits.unknown(len(twin.equipment.labels)), twin.layout.floor_m2
     dates = calendar(twin, logs.index[rows])
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        habits.peak_flow_m3s[:] = np.nan_to_num(np.fmax(peak(flow), peak(shared) * area / (peers @ area)))
+        share = peak(air.shared_m3s) * area / (air.peers @ area)
+        habits.peak_flow_m3s[:] = np.nan_to_num(np.fmax(peak(air.flow_m3s), share))
         habits.people[:] = np.nan_to_num(peak(people), nan=-1)
         if internal is not None:
             logged = internal[rows]
