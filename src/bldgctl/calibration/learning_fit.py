@@ -11,7 +11,7 @@ from jaxtyping import Array
 from numpy.typing import NDArray
 
 from bldgctl.building.times import Span
-from bldgctl.calibration.learning_windows import Batch, ahead, gather, predicted, run
+from bldgctl.calibration.learning_windows import Batch, ahead, coarsened, gather, predicted, run
 from bldgctl.errors import InputError
 from bldgctl.neural.checks import logged_heat
 from bldgctl.neural.fitting import Fit, fit
@@ -119,7 +119,8 @@ def learn(
     seed: int,
 ) -> Trained:
     """Train on `spans`, with nothing that was logged within `hidden`."""
-    record = read_record(twin, telemetry, spans, HORIZON, hidden=hidden, learn=True)
+    logged = read_record(twin, telemetry, spans, HORIZON, hidden=hidden, learn=True)
+    record = coarsened(logged)
     twin = twin.with_habits(record.habits)
     habits = record.habits._replace(people=headcount(twin).astype(np.float32))
     inside, held = record.within(spans), fold_rows(record, spans, folds)
@@ -146,4 +147,4 @@ def learn(
             f"The {kind} model gave no finite forecast. Look for wrong units or wild readings with "
             f"`bldgctl status {twin.building.name}`."
         )
-    return Trained(Learnt(found.weights, scales, habits), record, found)
+    return Trained(Learnt(found.weights, scales, habits), logged, found)

@@ -1,10 +1,11 @@
 """A network's forecasts, on windows that are cut out before JAX sees them.
 
 Compiling takes longer than training on a small building. No shape here depends on the length of the record,
-so one compiled program serves the folds, the training days, the validation days and the learning curve.
+so the same compiled programs serve the folds, the training days, the validation days and the learning curve.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -12,6 +13,7 @@ import numpy as np
 from jaxtyping import Array
 
 from bldgctl.calibration.scores import Values
+from bldgctl.neural.scaling import NOMINAL_STEP_S
 from bldgctl.physics.layout import Pairs
 from bldgctl.physics.replay import Recorded, forecast
 from bldgctl.physics.signals import Inputs
@@ -30,6 +32,28 @@ class Batch(NamedTuple):
     recorded: Recorded
     measured_c: Any
     """The second day's readings, with NaN at the start and past the window's end."""
+
+
+def coarsened(record: Record) -> Record:
+    """The record at the longest multiple of its step that a network takes, which is what it trains on."""
+    count = int(NOMINAL_STEP_S // record.step.total_seconds())
+    groups = np.maximum(np.arange(0, len(record.index), count) - np.arange(count)[:, None], 0)
+
+    def mean(series: Any) -> Any:
+        whole = series[groups].mean(0)
+        return np.where(np.isnan(whole) | (series.dtype == bool), series[::count], whole).astype(series.dtype)
+
+    readings = np.asarray(record.recorded.zone_c)[groups]
+    latest = np.take_along_axis(readings, np.argmax(~np.isnan(readings), 0)[None], 0)[0]
+    return replace(
+        record,
+        index=record.index[::count],
+        step=count * record.step,
+        inputs=jax.tree.map(lambda series: series[groups[count // 2]], record.inputs),
+        recorded=jax.tree.map(mean, record.recorded)._replace(zone_c=latest),
+        meters=None,
+        setpoints={},
+    )
 
 
 def _rows(record: Record, windows: Windows) -> Any:

@@ -2,9 +2,9 @@
 
 import logging
 from collections.abc import Sequence
-from itertools import compress
 from os import PathLike
 from pathlib import Path
+from textwrap import shorten
 from typing import Any, NamedTuple
 
 import jax
@@ -44,10 +44,7 @@ class Hindcast(NamedTuple):
 
 def _run(twin: Twin, record: Record, windows: Windows, rows: int, kind: str) -> Hindcast:
     step_s = record.step.total_seconds()
-    if kind == "physics":
-        model = twin.model("reduced", step_s)
-    else:
-        model = neural_model(twin, kind, step_s)
+    model = twin.model("reduced", step_s) if kind == "physics" else neural_model(twin, kind, step_s)
     trace = forecasts(model, Arrays.of(record), windows, record.warm_up, rows)
     predicted, measured = np.asarray(trace.zone_c), np.asarray(scored(record.recorded.zone_c, windows, rows))
     watts = np.zeros((2, len(measured), rows, len(FUELS)))
@@ -124,11 +121,11 @@ def predict(
     written = (index >= first) & ((index - telemetry.table.index[0]) % telemetry.step == pd.Timedelta(0))
     if not written.any():
         raise InputError(f"No step of the telemetry falls in {span}. Ask for more --hours.")
-    unread = np.isnan(record.recorded.zone_c[row - record.warm_up : row + 1]).all(0)
-    if blind := [zone[0].name for zone in compress(twin.equipment.in_zone, unread) if zone]:
+    unread = np.isnan(record.recorded.zone_c[row - record.warm_up : row + 1]).min(0)
+    if blind := [zone[0].name for at, zone in enumerate(twin.equipment.in_zone) if zone and unread[at]]:
         log.warning(
-            "%d zones, such as %s, have no reading in the 24 hours up to the start, so theirs is estimated.",
-            *(len(blind), blind[0]),
+            "Some zones have no reading in the 24 hours up to the start, so it is estimated: %s.",
+            shorten(", ".join(blind), 80, placeholder=" and more"),
         )
     result = _run(twin, record, Windows(*np.array([[row], [end]], np.int32)), end - row, model)
 

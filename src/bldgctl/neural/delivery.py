@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Array
 
 from bldgctl.neural.modules import factor
+from bldgctl.neural.scaling import NOMINAL_STEP_S
 from bldgctl.physics.hvac import Plant
 from bldgctl.physics.parameters import DELIVERY, Parameter
 
@@ -28,8 +29,10 @@ def _within_range(parameter: Parameter, shift: Array) -> Array:
     return jnp.exp(value) if parameter.log else value
 
 
-def shifted(plant: Plant, shifts: Shifts) -> Plant:
+def shifted(plant: Plant, shifts: Shifts, step_s: float) -> Plant:
     params = {name: _within_range(DELIVERY[name], shifts[name]) for name in SHARED}
+    # The delay is learnt in nominal steps, and a replay can hold inputs back by one of its own at most.
+    params["input_delay"] = jnp.minimum(params["input_delay"] * NOMINAL_STEP_S / step_s, 1)
     params |= {name: factor(shifts[name]) for name in BY_ZONE}
     return plant._replace(
         max_flow_m3s=plant.max_flow_m3s * factor(shifts[FLOW]), params=plant.params | params

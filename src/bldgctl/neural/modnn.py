@@ -89,7 +89,6 @@ class ModNN(eqx.Module):
             storage=storage,
             coupling=coupling,
             outside=outside,
-            between=between,
             mixing=(mixing / mixing.sum(1, keepdims=True)).T,
             mass_pivot=mass_pivot,
             air_pivot=storage[0] + outside[0] + core + held.sum(0),
@@ -110,7 +109,6 @@ class Stepper(eqx.Module):
     storage: ByNode
     coupling: Float[Array, "mass Z"]
     outside: ByNode
-    between: Pairs
     mixing: Pairs
     """Takes air temperatures to what they are after a step of exchange between zones."""
     mass_pivot: Float[Array, "mass Z"]
@@ -128,11 +126,6 @@ class Stepper(eqx.Module):
         mass = (self.coupling * air + loads.heat_w[1:]) / (self.coupling + self.outside[1:])
         memory = self.disturbance.cell(loads.features, jnp.zeros(HIDDEN))
         return Hidden(air, mass, jnp.zeros_like(self.lasting), memory)
-
-    def exchange_w(self, state: Hidden) -> Pairs:
-        """Heat into the row's zone from the column's over the next step. The matrix is skew-symmetric."""
-        air = state.air @ self.mixing
-        return self.between * (air - air[:, None])
 
     def drift(self, state: Hidden, loads: Loads) -> Drift:
         memory = state.memory + self.pace * (

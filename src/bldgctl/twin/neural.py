@@ -63,7 +63,7 @@ def first_weights(kind: str, zones: int, key: jax.Array) -> Weights:
 @jax.jit
 def assemble(weights: Weights, scales: Scales, plant: Plant, step_s: float) -> Model:
     """Pure and differentiable in `weights`."""
-    return Model(weights.network.at(scales, step_s), shifted(plant, weights.delivery))
+    return Model(weights.network.at(scales, step_s), shifted(plant, weights.delivery, step_s))
 
 
 def default_plant(twin: Twin, floor_m2: Any) -> Plant:
