@@ -22,20 +22,19 @@ from typing import Any
 import psutil
 from distributed import LocalCluster
 
-from bldgctl.building.directory import building_at
 from bldgctl.portfolio.designs import paper_designs
-from bldgctl.portfolio.generating import create
+from bldgctl.portfolio.generating import populate
 
 FEW = ("synthetic-SB2", "synthetic-SB4", "synthetic-SB8", "synthetic-SB11")
-SYNTHESIZE = "synthesize --start 2023-04-03 --days 2"
+DAYS = 2
 STAGES = ("calibrate --trials 49 --horizon 6h --refine-steps 5", "evaluate --policy g36")
 RESULTS = ("calibration.json", "evaluation.json")
 KILL_AFTER_S = 20
 
 
-def start(root: Path, stages: tuple[str, ...], *options: str) -> subprocess.Popen[str]:
+def start(root: Path, *options: str) -> subprocess.Popen[str]:
     line = [sys.executable, "-m", "bldgctl", "portfolio", "run", "--root", str(root), "--json", *options]
-    return subprocess.Popen([*line, *(f"--stage={s}" for s in stages)], stdout=subprocess.PIPE, text=True)
+    return subprocess.Popen([*line, *(f"--stage={s}" for s in STAGES)], stdout=subprocess.PIPE, text=True)
 
 
 def finish(run: subprocess.Popen[str]) -> dict[str, Any]:
@@ -63,14 +62,12 @@ def cpu_seconds() -> float:
 def main(folder: Path, kill: bool) -> None:
     serial, parallel = folder / "serial", folder / "parallel"
     designs = [design for design in paper_designs() if kill or design.name in FEW]
-    for design in designs:
-        create(building_at(design.name, serial), design)
-    finish(start(serial, (SYNTHESIZE,), "--jobs", "2"))
+    populate(designs, DAYS, 2, None, serial)
     shutil.copytree(serial, parallel)
 
     os.environ["XDG_CACHE_HOME"] = str(folder / "cache")
     before = cpu_seconds()
-    alone = finish(start(serial, STAGES, "--jobs", "1"))
+    alone = finish(start(serial, "--jobs", "1"))
     used = cpu_seconds() - before
 
     if not kill:
@@ -78,7 +75,7 @@ def main(folder: Path, kill: bool) -> None:
     local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **local) as cluster:
-        run = start(parallel, STAGES, "--scheduler", cluster.scheduler_address)
+        run = start(parallel, "--scheduler", cluster.scheduler_address)
         if kill:
             kill_a_busy_worker()
         together = finish(run)

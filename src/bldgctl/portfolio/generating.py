@@ -1,6 +1,7 @@
 """`portfolio generate`: synthetic buildings."""
 
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -45,6 +46,12 @@ def generate(
     if not 0 <= days <= 366:
         raise InputError(f"--days is {days:g}. Give up to 366, or 0 for no telemetry.")
     designs = [*(paper_designs() if paper else ()), *map(random_design, range(seed, seed + count))]
+    return {"data": "synthetic", "buildings": populate(designs, days, jobs, scheduler, root)}
+
+
+def populate(
+    designs: Sequence[Design], days: float, jobs: int | None, scheduler: str | None, root: Root
+) -> list[dict[str, Any]]:
     rows, plan = [], {}
     with progress("Generating", len(designs)) as advance:
         for design in designs:
@@ -60,7 +67,7 @@ def generate(
             f"{failed[0]['name']} has no telemetry. {failed[0]['stages'][0]['reason']} "
             f"The same command again completes the {len(failed)} that failed."
         )
-    return {"data": "synthetic", "buildings": rows}
+    return rows
 
 
 def create(building: Building, design: Design) -> bool:
