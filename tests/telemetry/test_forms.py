@@ -135,6 +135,7 @@ def test_a_large_file_reads_in_blocks_as_a_small_one_does(monkeypatch):
     ]
     raw = pd.concat([part.drop(columns="OAT") for part in parts], axis=1).astype(object)
     raw.iloc[250, 10], raw.iloc[120, 12], raw.iloc[290, 15] = "#VALUE!", "71.5 °F", "1,100.5"
+    raw["Notes"] = "two\nlines"
     whole = read_frame(raw)
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 8000)
     blocks = read_frame(raw)

@@ -8,6 +8,7 @@ import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -28,6 +29,7 @@ from bldgctl.telemetry.stamps import split_stamp
 MAX_COLUMNS = 20_000
 BLOCK_BYTES = 1 << 25
 _HEAD_CHARACTERS = 4_000_000
+_ENOUGH_CHARACTERS = 300_000
 _SEPARATORS = "\t;|,"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -53,6 +55,7 @@ def read_delimited(
     path = _as_utf8(source, scratch, encoding, notes)
     with path.open(encoding="utf-8-sig", newline="") as file:
         lines = list(islice(io.StringIO(file.read(_HEAD_CHARACTERS), newline=""), HEAD_ROWS))
+    del lines[max(100, _ENOUGH_CHARACTERS // max(map(len, lines), default=1)) :]
     separator = _separator(lines)
     if separator is None:
         path, separator = _rewritten(path, scratch, _spaces_to_tabs), "\t"
@@ -246,23 +249,32 @@ def _columns(path: Path, separator: str, header: Header, label: str, notes: Note
             chunks[index].append(cells if numbers is None else numbers)
 
     try:
-        with arrow_csv.open_csv(
-            pa.input_stream(path, compression=None),
-            arrow_csv.ReadOptions(
-                use_threads=False, block_size=BLOCK_BYTES, skip_rows=header.start, column_names=names
-            ),
-            arrow_csv.ParseOptions(
-                delimiter=separator,
-                newlines_in_values=True,
-                ignore_empty_lines=False,
-                invalid_row_handler=keep_aside,
-            ),
-            arrow_csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.string()), null_values=BLANKS, strings_can_be_null=True
-            ),
-        ) as reader:
-            for batch in reader:
-                keep(batch.columns)
+        with (
+            arrow_csv.open_csv(
+                pa.input_stream(path, compression=None),
+                arrow_csv.ReadOptions(
+                    use_threads=False, block_size=BLOCK_BYTES, skip_rows=header.start, column_names=names
+                ),
+                arrow_csv.ParseOptions(
+                    delimiter=separator,
+                    newlines_in_values=_has_open_quotes(path),
+                    ignore_empty_lines=False,
+                    invalid_row_handler=keep_aside,
+                ),
+                arrow_csv.ConvertOptions(
+                    column_types=dict.fromkeys(names, pa.string()),
+                    null_values=BLANKS,
+                    strings_can_be_null=True,
+                    check_utf8=False,
+                ),
+            ) as reader,
+            ThreadPoolExecutor(1) as worker,
+        ):
+            kept = worker.submit(keep, ())
+            for batch in reader:  # one block is split while the one before becomes numbers
+                kept.result()
+                kept = worker.submit(keep, batch.columns)
+            kept.result()
     except pa.ArrowInvalid:
         failures.append(InputError(f"{label} cannot be split into rows. Look for an unclosed quote."))
         raise failures[0] from None
@@ -277,6 +289,15 @@ def _columns(path: Path, separator: str, header: Header, label: str, notes: Note
         column = _joined(chunks.pop(0), header.decimal)
         columns.append(column if order is None else column.take(order))
     return columns
+
+
+def _has_open_quotes(path: Path) -> bool:
+    """Whether a cell may hold a line break. Allowing for that nearly doubles the time to split a file."""
+    with path.open("rb") as file:
+        while block := file.read(1 << 22) + file.readline(1 << 22):
+            if b'"' in block and any(line.count(b'"') % 2 for line in block.splitlines()):
+                return True
+    return False
 
 
 def _joined(pieces: list[pa.Array], decimal: str | None) -> pa.ChunkedArray:

@@ -49,7 +49,18 @@ def believable(raw: Values) -> Values:
     """Some of the readings that say most about their unit: not blank, zero or a sentinel."""
     some = raw[:: max(raw.size // 2000, 1)]
     some = some if np.isfinite(some).any() else raw
-    return some[np.isfinite(some) & (some != 0) & ~np.isin(some, SENTINELS)]
+    return some[np.isfinite(some) & (some != 0) & ~_is_sentinel(some)]
+
+
+def _is_sentinel(values: Values) -> Mask:
+    """Loggers keep single precision, in which 999.9 is 999.900024."""
+    found = (values <= -99) | (values >= 327)
+    if found.any():
+        with np.errstate(over="ignore"):
+            suspects = values[found].astype(np.float32)
+        known = SENTINELS.astype(np.float32)
+        found[found] = np.isin(suspects, known[(suspects.min() <= known) & (known <= suspects.max())])
+    return found
 
 
 class Screen:
@@ -67,19 +78,16 @@ class Screen:
     def sentinels(self, declared: Sequence[float], *, guess: bool) -> None:
         """Before conversion. A flow or a power can really be 999, so there it must lie far from the rest."""
         self.mask(np.isinf(self.values), "unreadable")
-        self.mask(np.isin(self.values, declared), "sentinel")
-        suspects = np.flatnonzero((self.values <= -99) | (self.values >= 327)) if guess else np.arange(0)
-        suspects = suspects[np.isin(self.values[suspects].astype(np.float32), SENTINELS.astype(np.float32))]
-        if not suspects.size:
+        for value in declared:
+            self.mask(self.values == value, "sentinel")
+        if not guess or not (bad := _is_sentinel(self.values)).any():
             return
-        bad = np.zeros(self.values.size, bool)
-        bad[suspects] = True
         rest = self.values[~bad & ~np.isnan(self.values)]
         if rest.size:
-            low, high = rest.min(), rest.max()
+            low, high, found = rest.min(), rest.max(), self.values[bad]
             margin = 0.2 * (high - low) + 0.1 * abs(high)
-            repeated = (self.values == -9999) & ((self.values == -9999).sum() > 2)
-            bad &= (self.values < low - margin) | (self.values > high + margin) | repeated
+            repeated = (found == -9999) & ((found == -9999).sum() > 2)
+            bad[bad] = (found < low - margin) | (found > high + margin) | repeated
         self.mask(bad, "sentinel")
 
     def zero_temperatures(self, kelvin_per_unit: float) -> Times:

@@ -102,10 +102,11 @@ def _rhythms(uses: Sequence[Use]) -> list[Rhythm]:
     shared: dict[int, Rhythm] = {}
     rhythms, evidence = [], []
     for use in uses:
-        times, values = _readings(use)
-        rhythm = shared.get(id(times)) or _spacing(times)
-        if times is use.trend.times:
-            shared[id(times)] = rhythm
+        times, values = use.trend.times, use.trend.values
+        rhythm = shared[id(times)] = shared.get(id(times)) or _spacing(times)
+        if np.count_nonzero(np.isnan(values)) > 0.01 * values.size and not _is_exact(use):
+            times, values = _readings(use)
+            rhythm = _spacing(times)
         rhythms.append(rhythm)
         exact = _is_exact(use) and not use.trend.point.alone and rhythm.regular
         evidence.append(0 if exact else _change_evidence(use, times, values, rhythm))
