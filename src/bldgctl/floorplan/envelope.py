@@ -120,9 +120,9 @@ def windows(inside: Mask, walls: Mask, closed: Mask, ink: Ink) -> Mask:
         return cv2.blur(behind, (window, window))[outline] / weight[outline]
 
     blue = _blue_glass(ink, walls)
-    body = amount(thicker_than(ink.tinted & ~blue, 0.09 * ink.per_m) & walls)
+    body = amount(thicker_than(ink.tinted & ~blue, max(0.09 * ink.per_m, 3.2 * ink.finest)) & walls)
     solid = np.percentile(body, 80)
-    hollow = body < 0.35 * solid if solid > 0.08 * ink.per_m else amount(closed & ~walls) > 1
+    hollow = body < 0.45 * solid if solid > 0.08 * ink.per_m else amount(closed & ~walls) > 1
     glazed = np.zeros_like(outline)
     glazed[outline] = hollow | (amount(blue) > 0.7)
     labels, stats = components(glazed, 8)

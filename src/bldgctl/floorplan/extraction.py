@@ -1,15 +1,13 @@
 """From a drawing to its rooms.
 
 A first pass takes every large stroke for a wall. It shows how thick the strokes between rooms are, and how
-thick the others are. If the two differ, a second pass keeps only the thick ones.
+thick the others are. If the two differ, a second pass keeps the thick ones, and the long straight partitions.
 """
 
-from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from skimage.morphology import skeletonize
 
 from bldgctl.floorplan.corrections import DrawingCorrections
 from bldgctl.floorplan.drawing import TONES, Drawing, Job, Settings
@@ -18,38 +16,37 @@ from bldgctl.floorplan.fills import fill_colours, zoned
 from bldgctl.floorplan.grid import FLOOR_SHARE
 from bldgctl.floorplan.ink import Ink, find_ink
 from bldgctl.floorplan.layout import Layout, Marks, coded_layout, paint
+from bldgctl.floorplan.lines import lettering, straight, without_grid
 from bldgctl.floorplan.masks import (
     Labels,
     Mask,
     beyond,
     borders,
-    components,
-    deepest,
     depth,
     grow,
-    nearest,
-    rim,
     shrink,
+    skeleton,
     thicker_than,
     touching,
 )
 from bldgctl.floorplan.openings import Bridge, Closer, draw, necks
+from bldgctl.floorplan.spaces import (
+    SMALLEST_AMONG_SYMBOLS,
+    SMALLEST_ROOM,
+    Closed,
+    Evidence,
+    find_rooms,
+    partitions,
+    without,
+)
 from bldgctl.floorplan.walls import Strokes, find_strokes, survivors
 
-SMALLEST_ROOM = (0.9, 0.65)
-"""Area in m² and width in metres. Anything less is a sliver, and joins a neighbour."""
-SMALLEST_AMONG_FURNITURE = (3.0, 1.0)
-"""The same, on a drawing whose furniture is drawn like its walls."""
 PARTITION_M = 0.07
-"""A stroke that is thinner than this is a wall only on a drawing that has no thicker ones."""
+"""A stroke that is thinner than this is not a wall for its thickness alone."""
 
 
 @dataclass(frozen=True)
-class _Closed:
-    """Walls of one thickness and more, with their openings closed."""
-
-    walls: Mask
-    barrier: Mask
+class _Walls(Closed):
     bridges: list[Bridge]
 
 
@@ -59,188 +56,162 @@ def extract(drawing: Drawing, job: Job, corrections: DrawingCorrections, scale: 
         codes = np.zeros(256, np.uint8)
         codes[TONES] = range(3)
         return coded_layout(codes[drawing.image[..., 0]], corrections)
-    settings = job.settings
     ink = find_ink(drawing, job, scale)
     marks = paint(corrections, ink.lines.shape, ink.zoom, max(2, 0.15 * ink.per_m))
-    strokes = find_strokes(ink, marks.indoor)
-    colours = fill_colours(ink) if settings.fills else None
-    notes = list(ink.notes)
-    if strokes.framed:
-        notes.append("the outermost rectangle is taken for a page frame. If it is a wall, mark it indoor.")
-
-    closed, inside, alike = _walls_and_outline(strokes, ink, marks, settings)
-    if colours is not None:
-        inside |= ~beyond(inside | grow(colours > 0, 0.3 * ink.per_m))
-    inside, others = largest_outlines(inside, closed.barrier, marks.indoor, FLOOR_SHARE)
-    if others:
-        notes.append(f"{others} small outline(s) apart from the building are left out. Mark any room indoor.")
-    room = _rooms(closed, inside, marks, ink.per_m, settings.door, alike=alike)
+    colours = fill_colours(ink) if job.settings.fills else None
+    finder = _Finder(ink, marks, job.settings, colours)
+    closed, room = finder.rooms()
+    notes = [*ink.notes, *finder.notes()]
     if not room.any():
         return Layout(room, closed.barrier, marks.window, ink.zoom)
 
+    stray = touching(thicker_than(closed.walls, 0.1 * ink.per_m), room > 0, 8) & ~grow(room > 0, ink.per_m)
+    if np.count_nonzero(stray) > 0.08 * np.count_nonzero(closed.walls):
+        notes.append(
+            "some walls enclose no room, so the outside may have leaked in. Try --door 6, or draw the "
+            "missing wall or window in `bldgctl label --web`."
+        )
     for label in courtyards(room, closed.barrier, ink):
-        if not (room[marks.indoor] == label).any():
+        if label not in room[marks.indoor | marks.outdoor]:
             y, x = np.unravel_index(depth(room == label).argmax(), room.shape)
-            if not (room[marks.outdoor] == label).any():
-                notes.append(
-                    f"the space at [{x / ink.zoom:.0f}, {y / ink.zoom:.0f}] has outer walls all round, so it "
-                    "is taken for a courtyard. If it is a room, mark it indoor in `bldgctl label --web`."
-                )
+            notes.append(
+                f"the space at [{x / ink.zoom:.0f}, {y / ink.zoom:.0f}] has outer walls all round, so it "
+                "is taken for a courtyard. If it is a room, mark it indoor in `bldgctl label --web`."
+            )
             marks.outdoor[y, x] = True
-    room = _without(room, np.isin(room, room[marks.outdoor]), closed.barrier, ink.per_m)
+    room = without(room, np.isin(room, room[marks.outdoor]), closed.barrier, ink.per_m)
     if colours is not None and colours[room > 0].any():
         room = zoned(room, colours)
     elif colours is not None:
         notes.append("--fills found no colour fills, so rooms come from the walls alone.")
     window = grow(marks.window, 0.4 * ink.per_m)
     if room.any():
-        window |= windows(room > 0, closed.walls, closed.barrier, ink) & ~grow(
-            marks.wall & ~marks.window, 0.3 * ink.per_m
-        )
+        walled_up = grow(marks.wall & ~marks.window, 0.3 * ink.per_m)
+        window |= windows(room > 0, closed.walls, closed.barrier, ink) & ~walled_up
     between = grow(borders(room), 0.2 * ink.per_m)
-    doors = [
-        bridge.gap / ink.zoom
-        for bridge in closed.bridges
-        if bridge.gap > 2.5 * bridge.width and between[bridge.middle]
-    ]
+    doors = [b.gap / ink.zoom for b in closed.bridges if b.gap > 2.5 * b.width and between[b.middle]]
     return Layout(room, closed.barrier, window, ink.zoom, tuple(doors), tuple(notes))
 
 
-def _close(strokes: Strokes, thinnest: float, ink: Ink, marks: Marks, door: float) -> _Closed:
-    walls, piers = strokes.walls(thinnest)
-    bridges = Closer(walls, piers, strokes.large, ink.per_m, door).bridges()
-    spans = draw(bridges, walls.shape)
-    walls |= touching(piers, spans, 8)
-    return _Closed(walls, walls | spans | marks.wall, bridges)
+class _Finder:
+    """Chooses which strokes of one drawing are its walls."""
 
-
-def _outline(closed: _Closed, lines: Mask, per_m: float, door: float) -> Mask:
-    inside = footprint(closed.barrier, lines, per_m)
-    for widest in (2.4, 5.0) if door else ():
-        seals = mouths(inside, closed.barrier & ~closed.walls, per_m, widest)
-        closed.barrier[seals] = True
-        inside = ~beyond(inside | seals)
-    return inside
-
-
-def _walls_and_outline(
-    strokes: Strokes, ink: Ink, marks: Marks, settings: Settings
-) -> tuple[_Closed, Mask, bool]:
-    """The walls, the footprint, and whether the walls look no different from the furniture."""
-    per_m, door = ink.per_m, settings.door
-    lines = strokes.large & ~marks.erased
-    if settings.wall:
-        closed = _close(strokes, settings.wall * per_m, ink, marks, door)
-        return closed, _outline(closed, lines, per_m, door), False
-    every = _close(strokes, 1, ink, marks, door)
-    middles = skeletonize(strokes.large)
-    widest = max(4, round(0.25 * per_m))
-    finest = np.count_nonzero(survivors(strokes.large, [middles], widest) > 0.85)
-    bold = max(round(PARTITION_M * per_m), min(round(1.5 * finest) + 1, round(0.14 * per_m)), 2)
-    heavy = _close(strokes, bold, ink, marks, door)
-    inside = _outline(heavy, lines, per_m, door)
-    if np.count_nonzero(inside & ~heavy.barrier) < 0.35 * np.count_nonzero(~beyond(every.barrier) & ~lines):
-        heavy, inside = every, _outline(every, lines, per_m, door)
-
-    parting, others = _sort_strokes(every, inside, middles, per_m)
-    walls, clutter = survivors(strokes.large, [parting, others], widest)
-    thinnest = _best_cut(walls, clutter) if settings.wall is None and others.sum() > 2 * per_m else 1
-    if thinnest == bold and heavy is not every:
-        return heavy, inside, False
-    closed = every if thinnest == 1 else _close(strokes, thinnest, ink, marks, door)
-    closed.barrier[heavy.barrier & ~shrink(inside, 0.6 * per_m)] = True
-    hairlines = np.count_nonzero(walls > 0.5) < max(0.09 * per_m, 1.8 * ink.finest)
-    return closed, inside, thinnest == 1 and (hairlines or others.sum() > 0.3 * parting.sum())
-
-
-def _sort_strokes(every: _Closed, inside: Mask, middles: Mask, per_m: float) -> tuple[Mask, Mask]:
-    """The middles of the strokes that part one room from another, and of those that part none."""
-    free = inside & ~every.barrier
-    labels, stats = components(free)
-    roomy = (stats[:, 4] >= 4 * per_m**2) & (deepest(labels, depth(free), len(stats)) > 0.5 * per_m)
-    to_parting = depth(~borders(np.where(inside, nearest(labels, roomy[labels]), 0)))
-    middles = middles & ~grow(rim(inside), 0.6 * per_m)
-    return middles & (to_parting < 0.12 * per_m), middles & (to_parting > 0.3 * per_m)
-
-
-def _best_cut(walls: NDArray[np.float64], clutter: NDArray[np.float64]) -> int:
-    """The width that drops most clutter and keeps most walls. A lost wall counts for more."""
-    gain = (1 - clutter) - 1.6 * (1 - walls)
-    if gain.max() < 0.15:
-        return 1
-    good = np.flatnonzero(gain >= gain.max() - 0.06) + 1
-    return int(good[(len(good) - 1) // 3])
-
-
-def _rooms(closed: _Closed, inside: Mask, marks: Marks, per_m: float, door: float, *, alike: bool) -> Labels:
-    """Every pixel of the footprint given to a room."""
-    barrier = closed.barrier
-    if door and not alike:
-        barrier = barrier | necks(inside & ~barrier, min(1.1, door) * per_m)
-    free = inside & ~((barrier & ~marks.erased) | marks.wall)
-    labels, stats = components(free)
-    area, width = SMALLEST_AMONG_FURNITURE if alike else SMALLEST_ROOM
-    areas = stats[:, 4] / per_m**2
-    is_room = (areas >= area) & (
-        2 * deepest(labels, depth(np.pad(free, 1))[1:-1, 1:-1], len(stats)) >= width * per_m
-    )
-    is_room[labels[marks.indoor]] = True
-    is_room[0] = False
-    if not is_room.any():
-        return np.zeros_like(labels)
-    tiles = np.where(inside, nearest(labels, (is_room | (areas > 0.1))[labels]), 0)
-    contact = _contacts(tiles, depth(~free), barrier & ~closed.walls)
-    if alike:  # a table stands in one room and touches nothing else
-        for label, others in contact.items():
-            if label and len(others) == 1 and 0 not in others and areas[label] < 15:
-                is_room[label] = label in labels[marks.indoor]
-    room = _absorb(contact, is_room, areas)[tiles]
-    # Whatever is far from every room is not part of the building: a stub, a tick or a solid block.
-    near = grow(free & (room > 0), 0.6 * per_m) & inside
-    body = ~beyond(thicker_than(near, 0.6 * per_m)) & inside
-    return np.where(body, nearest(room, room > 0), 0).astype(np.int32)
-
-
-def _contacts(tiles: Labels, thickness: np.ndarray, bridged: Mask) -> dict[int, Counter[int]]:
-    """How strongly each space is joined to each neighbour: by long borders and thin strokes."""
-    contact: dict[int, Counter[int]] = defaultdict(Counter)
-    count = int(tiles.max()) + 1
-    for here, there in ((np.s_[:, :-1], np.s_[:, 1:]), (np.s_[:-1], np.s_[1:])):
-        differ = tiles[here] != tiles[there]
-        pairs, index = np.unique(
-            tiles[here][differ].astype(int) * count + tiles[there][differ], return_inverse=True
+    def __init__(self, ink: Ink, marks: Marks, settings: Settings, colours: Labels | None) -> None:
+        self.ink, self.marks, self.settings, self.colours, self.per_m = (
+            ink,
+            marks,
+            settings,
+            colours,
+            ink.per_m,
         )
-        weights = np.bincount(
-            index, np.where(bridged[here][differ], 50, 1000 / (1 + thickness[here][differ]) ** 2)
+        self.strokes: Strokes = find_strokes(ink.lines, ink.per_m, marks.indoor)
+        self.widest = max(4, round(0.3 * ink.per_m))
+        self.left_out = 0
+        self.words = lettering(ink.lines, ink.per_m)
+
+    def notes(self) -> list[str]:
+        frame = "the outermost rectangle is taken for a page frame. If it is a wall, mark it indoor."
+        apart = (
+            f"{self.left_out} small outline(s) apart from the building are left out. Mark any room indoor."
         )
-        for pair, weight in zip(pairs.tolist(), weights.tolist(), strict=True):
-            first, second = divmod(pair, count)
-            contact[first][second] += int(weight) + 1
-            contact[second][first] += int(weight) + 1
-    return contact
+        return [frame] * bool(self.strokes.frame.any()) + [apart] * bool(self.left_out)
 
+    def rooms(self) -> tuple[_Walls, Labels]:
+        if self.settings.wall:
+            closed = self._close(self.settings.wall * self.per_m)
+            return closed, self._rooms(closed, self._outline(closed), self._evidence(closed))
+        bold = self._bold()
+        heavy = self._close(bold)
+        inside = self._outline(heavy)
+        unframed = self.ink.lines & ~self.strokes.frame
+        if (lines := without_grid(unframed, heavy.walls, inside, self.per_m)) is not unframed:
+            self.strokes = replace(
+                find_strokes(lines, self.per_m, self.marks.indoor), frame=self.strokes.frame
+            )
+        every = self._close(1)
+        enclosed = np.count_nonzero(~beyond(every.barrier) & ~every.barrier)
+        if np.count_nonzero(inside & ~heavy.barrier) < 0.35 * enclosed:
+            heavy, inside = every, self._outline(every)
+        outer = heavy.barrier & ~shrink(inside, 0.6 * self.per_m)
+        every.barrier[outer] = True
+        ruled = straight(every.barrier, every.walls & ~self.words, self.per_m)
+        evidence = Evidence(ruled, np.zeros_like(ruled), self.words, SMALLEST_AMONG_SYMBOLS)
+        first = find_rooms(every, inside, self.marks, self.per_m, evidence)
 
-def _absorb(contact: dict[int, Counter[int]], is_room: Mask, areas: np.ndarray) -> Labels:
-    """For each space, the room that it is part of; 0 if it reaches none. Slivers go smallest first."""
-    owner = np.arange(len(is_room), dtype=np.int32)
-    for label in sorted((label for label in contact if label and not is_room[label]), key=areas.__getitem__):
-        others = contact.pop(label)
-        for other in others:
-            del contact[other][label]
-        others.pop(0, None)
-        host = max(others, key=others.__getitem__, default=0)
-        owner[owner == label] = host
-        for other, weight in others.items():
-            if other != host:
-                contact[host][other] += weight
-                contact[other][host] += weight
-    return owner
+        middles = skeleton(self.strokes.large) & shrink(inside, 0.6 * self.per_m)
+        to_border = depth(~borders(first))
+        parting, others = middles & (to_border < 0.12 * self.per_m), middles & (to_border > 0.3 * self.per_m)
+        walls, clutter = survivors(self.strokes.large, [parting, others], self.widest)
+        thinnest = self._thinnest(walls, clutter if others.sum() > 2 * self.per_m else None)
+        inked = grow(self.strokes.large, 1.5) & ~self.words
+        solid = self.strokes.large & self.ink.lines
+        width = thinnest if thinnest > 1 else min(round(0.1 * self.per_m), self.widest)
+        filled_in = walls[max(width, 1) - 1] - thicker_than(solid, width)[parting].sum() / max(
+            parting.sum(), 1
+        )
+        if filled_in < 0.2:
+            # The walls are not outlined, so what was filled in lay between pieces of furniture.
+            large = np.where(shrink(inside, 0.6 * self.per_m), solid, self.strokes.large)
+            self.strokes = replace(self.strokes, large=large)
+        closed = every if thinnest == 1 and filled_in >= 0.2 else self._close(thinnest)
+        closed.barrier[outer] = True
+        if thinnest == 1:
+            ruled |= straight(closed.barrier, closed.walls & ~self.words, self.per_m)
+            if others.sum() < 0.05 * parting.sum() or self.settings.wall == 0:
+                evidence = replace(evidence, sturdy=grow(closed.walls, 1))
+            return closed, self._rooms(closed, inside, evidence)
+        thin = partitions(first, ~grow(closed.barrier, 0.15 * self.per_m), inked, ruled, self.per_m)
+        closed.barrier[thin] = closed.walls[thin] = True
+        return closed, self._rooms(closed, inside, self._evidence(closed))
 
+    def _evidence(self, closed: _Walls) -> Evidence:
+        """For walls that were chosen by their thickness."""
+        halves = depth(closed.walls)[skeleton(closed.walls)]
+        lumps = thicker_than(closed.walls, 3.6 * np.median(halves) if halves.size else 1)
+        ruled = straight(closed.barrier, closed.walls & ~self.words, self.per_m)
+        return Evidence(ruled, grow(closed.walls, 1), self.words | grow(lumps, 2), SMALLEST_ROOM)
 
-def _without(room: Labels, outdoors: Mask, barrier: Mask, per_m: float) -> Labels:
-    """`room` less its open-air spaces. The walls round those go to the rooms on their other side."""
-    if not (outdoors & (room > 0)).any():
-        return room
-    indoors = (room > 0) & ~outdoors
-    kept = indoors | ((room > 0) & barrier & grow(indoors, 0.3 * per_m))
-    return np.where(kept, nearest(room, indoors), 0).astype(np.int32)
+    def _rooms(self, closed: _Walls, inside: Mask, evidence: Evidence) -> Labels:
+        if self.settings.door:
+            cuts = necks(inside & ~closed.barrier, min(1.1, self.settings.door) * self.per_m)
+            closed = replace(closed, barrier=closed.barrier | cuts)
+        return find_rooms(closed, inside, self.marks, self.per_m, evidence)
+
+    def _bold(self) -> int:
+        """A width that outer walls have and dimension lines lack; 1 if all strokes are alike."""
+        shares = survivors(self.strokes.large, [skeleton(self.strokes.large)], self.widest)[0]
+        finest, heavy = np.count_nonzero(shares > 0.85), np.count_nonzero(shares > 0.15)
+        wanted = max(PARTITION_M * self.per_m, min(round(1.5 * finest) + 1, 0.14 * self.per_m), 2)
+        return max(1, round(min(wanted, 0.7 * heavy)))
+
+    def _thinnest(self, walls: NDArray[np.float64], clutter: NDArray[np.float64] | None) -> int:
+        """The width that drops most clutter and keeps most walls, from the share of each at every width."""
+        if self.settings.wall == 0:
+            return 1
+        sturdy = walls[max(round(0.1 * self.per_m), round(2 * self.ink.finest)) - 1 :][:1].sum()
+        loss = 1.6 * (1 - walls) + 2 * (sturdy - walls).clip(0)
+        if clutter is not None and (gain := 1 - clutter - loss).max() >= 0.15:
+            good = np.flatnonzero(gain >= gain.max() - 0.06) + 1
+            return int(good[(len(good) - 1) // 3])
+        # With nothing to compare them with, walls still differ from a line of one pixel.
+        safe = min(round(0.7 * np.count_nonzero(walls > 0.6)), round(PARTITION_M * self.per_m))
+        return safe if safe > self.ink.finest else 1
+
+    def _close(self, thinnest: float) -> _Walls:
+        walls, piers = self.strokes.walls(thinnest)
+        bridges = Closer(walls, piers, self.strokes.large, self.per_m, self.settings.door).bridges(self.words)
+        spans = draw(bridges, walls.shape)
+        walls |= touching(piers, spans, 8)
+        return _Walls(walls, walls | spans | self.marks.wall, bridges)
+
+    def _outline(self, closed: _Walls) -> Mask:
+        """The buildings' footprint. The gaps that it takes to close it are added to `closed`."""
+        inside = footprint(closed.barrier, self.strokes.large & ~self.marks.erased, self.per_m)
+        for widest in (2.4, 5.0) if self.settings.door else ():
+            seals = mouths(inside, closed.barrier & ~closed.walls, self.per_m, widest)
+            closed.barrier[seals] = True
+            inside = ~beyond(inside | seals)
+        if self.colours is not None:
+            inside = ~beyond(inside | (self.colours > 0))
+        inside, self.left_out = largest_outlines(inside, closed.barrier, self.marks.indoor, FLOOR_SHARE)
+        return inside

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from skimage.morphology import skeletonize
 
 from bldgctl.errors import InputError
 from bldgctl.floorplan.drawing import Drawing, Job
-from bldgctl.floorplan.masks import Image, Mask, grow, resized, shrink, thicker_than
+from bldgctl.floorplan.masks import Image, Mask, grow, resized, shrink, skeleton, thicker_than
 
 WORKING_M = 0.025
 """Extraction works on pixels of this size, as far as `WORKING_PIXELS` allows."""
@@ -47,7 +46,6 @@ def find_ink(drawing: Drawing, job: Job, scale: float) -> Ink:
     size = 1 if 0.8 < size < 1.2 else size
     image = resized(image, size)
     per_m = size * drawing.zoom / scale
-    bluer = cv2.subtract(image[..., 2], image[..., 0])
     if dark_paper := np.median(cv2.cvtColor(image[::4, ::4], cv2.COLOR_RGB2GRAY)) < 115:
         image = ~image
     paper = np.percentile(image[::4, ::4].reshape(-1, 3), 75, axis=0).tolist()
@@ -65,7 +63,7 @@ def find_ink(drawing: Drawing, job: Job, scale: float) -> Ink:
     # A thin line is blurred as wide as a thicker one, but never gets as dark. Only its middle is kept.
     darkest = np.percentile(contrast[lines], 95) if lines.any() else 0
     wide = max(0.1 * per_m, 3.5 * size)
-    lines = (lines & (contrast > 0.62 * darkest)) | thicker_than(lines, wide) | skeletonize(lines)
+    lines = (lines & (contrast > 0.62 * darkest)) | thicker_than(lines, wide) | skeleton(lines)
     solid = thicker_than(_wall_coloured(image, tinted, paper, per_m), wide)
     solid |= _largest(ground) < 0.3 * max(paper)
     tinted |= solid
@@ -73,7 +71,8 @@ def find_ink(drawing: Drawing, job: Job, scale: float) -> Ink:
     lines |= _fill_edges(ground, lines, reach)
     if job.settings.threshold is not None:
         lines = tinted = grey < (255 - job.settings.threshold if dark_paper else job.settings.threshold)
-    blue = tinted & (bluer > 45)
+    blueness = [(p[..., 2].astype(np.int16) - p[..., 0]) * (-1 if dark_paper else 1) for p in (image, ground)]
+    blue = tinted & (blueness[0] > 45 + blueness[1].clip(0))
     return Ink(lines, tinted, blue, ground, size * drawing.zoom, per_m, max(size, 1), notes)
 
 
@@ -91,6 +90,10 @@ def _trimmed(contrast: Image, tinted: Mask, reach: int) -> Mask:
     square = np.ones((reach, reach), np.uint8)
     darkest = cv2.dilate(contrast, square)
     lines = tinted & (contrast > darkest * np.float32(0.45))
+    # A hairline fades where it straddles two pixels, but is still a ridge there.
+    for shape in ((1, 3), (3, 1)):
+        ridge = cv2.morphologyEx(contrast, cv2.MORPH_TOPHAT, np.ones(shape, np.uint8)) > contrast // 2
+        lines |= tinted & ridge & (contrast > darkest // 4)
     faint = lines & (contrast < cv2.dilate(darkest, square) * np.float32(0.45))
     return lines | (tinted & (cv2.dilate(faint.view(np.uint8), square) > 0))
 

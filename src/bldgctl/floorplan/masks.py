@@ -1,5 +1,7 @@
 """Operations on boolean images. Lengths are in pixels."""
 
+from collections.abc import Iterator
+from itertools import cycle
 from typing import Any
 
 import cv2
@@ -55,15 +57,50 @@ def thicker_than(mask: Mask, width: float) -> Mask:
 
 def touching(mask: Mask, seeds: Mask, connectivity: int = 4) -> Mask:
     """The components that hold a seed."""
-    labels, stats = components(mask, connectivity)
-    return (totals(labels, seeds & mask, len(stats)) > 0)[labels]
+    count, labels = cv2.connectedComponents(_bytes(mask), connectivity=connectivity)
+    return (np.bincount(labels[seeds & mask], minlength=count) > 0).take(labels)
 
 
 def beyond(barrier: Mask) -> Mask:
     """What can be reached from the edge of the image without crossing the barrier."""
-    edge = np.ones_like(barrier)
-    edge[1:-1, 1:-1] = False
-    return touching(~barrier, edge)
+    canvas = np.pad(_bytes(barrier), 1)
+    cv2.floodFill(canvas, None, (0, 0), 2)  # type: ignore[call-overload]
+    return canvas[1:-1, 1:-1] == 2
+
+
+def skeleton(mask: Mask) -> Mask:
+    """The middle line of each stroke, by Guo and Hall's thinning.
+
+    scikit-image sweeps the whole picture for each layer that it peels. This visits only the strokes' edges.
+    """
+    padded = np.pad(mask, 1)
+    pixels, row = padded.ravel(), padded.shape[1]
+    around = np.array([1, 1 - row, -row, -1 - row, -1, row - 1, row, row + 1])
+    edge = np.flatnonzero(rim(~padded))
+    listed = np.zeros_like(pixels)
+    listed[edge] = True
+    idle = 0
+    for removable in cycle(_removable()):
+        gone = removable[np.packbits(pixels[edge[:, None] + around], bitorder="little")]
+        if (idle := 0 if gone.any() else idle + 1) == 2:
+            break
+        pixels[edge[gone]] = False
+        parts = [edge[~gone]]
+        for bared in edge[gone] + around[::2, None]:
+            parts.append(bared[pixels[bared] & ~listed[bared]])
+            listed[parts[-1]] = True
+        edge = np.concatenate(parts)
+    return padded[1:-1, 1:-1]
+
+
+def _removable() -> Iterator[Mask]:
+    """For each of the two passes, which of the 256 rings of neighbours let a pixel go."""
+    ring = (np.arange(256) >> np.arange(8)[:, None] & 1).astype(bool)
+    sides, corners, next_sides = ring[::2], ring[1::2], np.roll(ring[::2], -1, axis=0)
+    crossings = (~sides & (corners | next_sides)).sum(axis=0)
+    pairs = np.minimum((sides | corners).sum(axis=0), (corners | next_sides).sum(axis=0))
+    for turned in (ring, np.roll(ring, 4, axis=0)):
+        yield (crossings == 1) & np.isin(pairs, (2, 3)) & ~((turned[1] | turned[2] | ~turned[7]) & turned[0])
 
 
 def totals(labels: Labels, mask: Mask, count: int) -> NDArray[np.intp]:

@@ -4,6 +4,7 @@ import logging
 import math
 import os
 import re
+import shlex
 import shutil
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -42,9 +43,9 @@ from bldgctl.floorplan.drawing import (
 from bldgctl.floorplan.grid import build_plan, default_cell
 from bldgctl.floorplan.labelling import pixel_of, room_centres, write_generated
 from bldgctl.floorplan.layout import coded_layout
-from bldgctl.floorplan.preview import PREVIEW, preview
-from bldgctl.floorplan.reading import check_codes, read_drawing
-from bldgctl.floorplan.scale import scaled_layouts
+from bldgctl.floorplan.preview import PREVIEW, preview, walls_found
+from bldgctl.floorplan.reading import check_codes, check_is_plan, read_drawing
+from bldgctl.floorplan.scale import NoOutlineError, scaled_layouts
 from bldgctl.progress import progress
 
 log = logging.getLogger(__name__)
@@ -193,7 +194,7 @@ def _read_all(paths: Sequence[Path], pages: Sequence[int], layers: Sequence[str]
     sheets = [(path, page) for path in paths for page in pages or [None]]
     if len(sheets) > MAX_FLOORS:
         raise InputError(f"{len(sheets)} drawings are over the limit of {MAX_FLOORS}. Give one a floor.")
-    return tuple(read_drawing(path, page=page, layers=layers) for path, page in sheets)
+    return tuple(check_is_plan(read_drawing(path, page=page, layers=layers)) for path, page in sheets)
 
 
 def _onboard_job(building: Building, job: Job, place: Mapping[str, Any], force: bool) -> dict[str, Any]:
@@ -221,9 +222,11 @@ def _onboard_job(building: Building, job: Job, place: Mapping[str, Any], force: 
                 raise
             save_job(building, job)
             _write_config(building, place)
-            raise InputError(
-                f"{error} To correct it by hand, run `bldgctl label {building.name} --web`."
-            ) from None
+            cure = f"To correct it by hand, run `bldgctl label {shlex.quote(building.name)} --web`."
+            if isinstance(error, NoOutlineError):
+                save_picture(building.path / PREVIEW, walls_found(error.drawing, error.layout.wall))
+                cure = f"{building.path / PREVIEW} shows the walls that were found. {cure}"
+            raise InputError(f"{error} {cure}") from None
         if replacing:
             _keep_old_plan(building)
         save_job(building, job)

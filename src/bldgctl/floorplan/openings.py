@@ -3,15 +3,15 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
-from skimage.morphology import skeletonize
 from skimage.segmentation import watershed
 
-from bldgctl.floorplan.masks import Mask, beyond, borders, components, deepest, depth, grow
+from bldgctl.floorplan.masks import Mask, beyond, borders, components, deepest, depth, grow, skeleton
 
 WINDOW_M = 6.0
 """The widest empty gap that is closed in an outer wall."""
@@ -20,6 +20,7 @@ GLAZING_M = 12.0
 MAX_ENDS = 4000
 
 Vector = NDArray[np.float64]
+Point = tuple[float, float]
 
 _FAN = np.radians(np.arange(-14, 14.1, 0.5))
 _AROUND = [(-1, 0), (0, -1), (0, 1), (1, 0), (-1, -1), (-1, 1), (1, -1), (1, 1)]
@@ -38,16 +39,15 @@ class End:
 
 @dataclass(frozen=True)
 class Bridge:
-    start: Vector
-    stop: Vector
+    start: Point
+    stop: Point
     width: float
     gap: float
 
     @property
     def middle(self) -> tuple[int, int]:
         """As (row, column)."""
-        x, y = ((self.start + self.stop) / 2).astype(int).tolist()
-        return y, x
+        return int((self.start[1] + self.stop[1]) / 2), int((self.start[0] + self.stop[0]) / 2)
 
 
 def draw(bridges: Sequence[Bridge], shape: tuple[int, ...]) -> Mask:
@@ -70,9 +70,12 @@ class Closer:
         self.points = np.array([end.point for end in self.ends]).reshape(-1, 2)
         self.headings = np.array([end.heading for end in self.ends]).reshape(-1, 2)
 
-    def bridges(self) -> list[Bridge]:
+    def bridges(self, words: Mask) -> list[Bridge]:
         """Doorways and glazing first; then the wider gaps through which the outside still comes in."""
-        chains = [(end, chain) for end in self.ends if (chain := self._chain(end, None))]
+        behind = self.points - self.headings * self.per_m * np.array([0, 0.3, 0.6])[:, None, None]
+        x, y = behind.clip(0, np.array(words.shape[::-1]) - 1).astype(int).T
+        ends = list(compress(self.ends, ~words[y, x].all(axis=1)))
+        chains = [(end, chain) for end in ends if (chain := self._chain(end, None))]
         firsts = [chain[0] for _, chain in chains]
         found: list[Bridge] = []
         closed = set()
@@ -83,7 +86,7 @@ class Closer:
         if self.door:
             outside = beyond(self.walls | self.piers | draw(found, self.walls.shape))
             facade: list[Bridge] = []
-            for end in self.ends:
+            for end in ends:
                 if id(end) not in closed and not self._reached(end, found + facade):
                     facade += self._chain(end, outside)
             if facade:
@@ -93,8 +96,8 @@ class Closer:
         return found
 
     def _reached(self, end: End, found: Sequence[Bridge]) -> bool:
-        near = end.width + 0.15 * self.per_m
-        return any(math.dist(end.point, bridge.stop) < near for bridge in found)
+        point, near = end.point.tolist(), end.width + 0.15 * self.per_m
+        return any(math.dist(point, bridge.stop) < near for bridge in found)
 
     def _is_door_leaf(self, end: End, own: Bridge, others: Sequence[Bridge]) -> bool:
         """Whether it is as long as a doorway that it is hinged on, and stands across that doorway."""
@@ -113,45 +116,51 @@ class Closer:
             x, y = np.round(bridge.stop).astype(int)
             if self.to_wall[y, x] <= 2.5:
                 return chain
-            heading = (bridge.stop - bridge.start) / math.dist(bridge.start, bridge.stop)
-            end = End(bridge.stop, heading, end.width, nib=False)
+            heading = np.subtract(bridge.stop, bridge.start) / math.dist(bridge.start, bridge.stop)
+            end = End(np.array(bridge.stop), heading, end.width, nib=False)
         return chain if outside is not None else []
 
     def _cast(self, end: End, outside: Mask | None, fan: Vector) -> Bridge | None:
         """The shortest and straightest acceptable gap, among rays that fan out from an end."""
         angles = math.atan2(end.heading[1], end.heading[0]) + fan
         rays = np.stack([np.cos(angles), np.sin(angles)], axis=1)
-        steps = np.arange(min(max(GLAZING_M * self.per_m, self.door + self.per_m), 2000), dtype=int)
-        x, y = np.round(end.point[:, None, None] + rays.T[:, :, None] * steps).astype(int)
+        steps = np.arange(min(max(GLAZING_M * self.per_m, self.door + self.per_m), 2000), dtype=np.float32)
+        x, y = np.float32(end.point)[:, None, None] + np.float32(rays.T)[:, :, None] * steps
         height, width = self.solid.shape
-        on_page = (x >= 0) & (x < width) & (y >= 0) & (y < height)
-        x, y = x.clip(0, width - 1), y.clip(0, height - 1)
-        solid = self.solid[y, x] & on_page
 
+        def along(image: NDArray[np.generic]) -> NDArray[np.float32]:
+            """[ray, step]; 0 off the page."""
+            return cv2.remap(image.view(np.uint8) if image.dtype == bool else image, x, y, cv2.INTER_NEAREST)
+
+        solid = along(self.solid) > 0
         leave = (~solid).argmax(axis=1)
         ahead = solid & (steps > leave[:, None])
         hit = ahead.argmax(axis=1)
         gap = hit - leave + 2.0
         each = np.arange(len(rays))
-        stops = np.stack([x[each, hit], y[each, hit]], axis=1)
+        stops = np.stack([x[each, hit], y[each, hit]], axis=1).round().astype(int)
+        stops = stops.clip(0, [width - 1, height - 1])
         run = np.argmax(~solid & (steps > hit[:, None]), axis=1) - hit
         in_gap = (steps >= leave[:, None]) & (steps < hit[:, None])
-        share = in_gap / np.maximum(in_gap.sum(axis=1, keepdims=True), 1)
 
-        opposed = self.points[self.headings @ end.heading < -0.8]
+        def share(found: Mask) -> Vector:
+            return np.count_nonzero(found & in_gap, axis=1) / np.maximum(hit - leave, 1)
+
+        nearby = np.abs(self.points - end.point).max(axis=1, initial=0) < hit.max() + self.per_m
+        opposed = self.points[nearby & (self.headings @ end.heading < -0.8)]
         apart = np.linalg.norm(stops[:, None] - opposed, axis=2).min(axis=1, initial=np.inf)
         facing = apart < 1.2 * end.width + 4
         in_line = facing | (run > max(0.7 * self.per_m, 3 * end.width))
-        limit = self.door * np.where(facing | (in_line & (not end.nib)), 1.05, 0.6 if end.nib else 0.72)
+        limit = self.door * np.where(facing | (in_line & (not end.nib)), 1.05, 0.6 if end.nib else 0.95)
         beside = 1.5 + min(end.width / 2, (0.08 if outside is None else 0.3) * self.per_m)
-        lined = (share * (self.to_line[y, x] <= beside)).sum(axis=1) > 0.93
+        lined = share(along(self.to_line) <= beside) > 0.93
         # A ray that grazes a wall has that wall's own ink beside it all the way.
-        lined &= (share * (self.to_wall[y, x] > beside)).sum(axis=1) > 0.6
+        lined &= share(along(self.to_wall) > beside) > 0.6
         if outside is None:
             fits = (gap <= limit) | (lined & bool(self.door))
         else:
             pier = self.to_wall[stops[:, 1], stops[:, 0]] > 2.5
-            in_open = (share * outside[y, x]).sum(axis=1) > 0.8
+            in_open = share(along(outside) > 0) > 0.8
             aimed = in_line | (pier & (np.abs(fan) < 0.08))
             fits = in_open & (lined | (aimed & (gap <= WINDOW_M * self.per_m)))
         fits &= ahead.any(axis=1)
@@ -160,15 +169,26 @@ class Closer:
         cost = gap * (1 + 3 * np.abs(fan)) * np.where(in_line, 0.6, 1) + np.where(facing, apart, 0)
         best = int(np.argmin(np.where(fits, cost, np.inf)))
         stop = end.point + rays[best] * (hit[best] + 1)
-        return Bridge(*np.clip([end.point, stop], 0, [width - 1, height - 1]), end.width, float(gap[best]))
+        if facing[best] and gap[best] > 2 * end.width + 8:
+            stop = opposed[np.linalg.norm(opposed - stop, axis=1).argmin()]
+        first, last = np.clip([end.point, stop], 0, [width - 1, height - 1]).tolist()
+        return Bridge(tuple(first), tuple(last), end.width, float(gap[best])) if first != last else None
 
 
 def _wall_ends(walls: Mask, per_m: float) -> Iterator[End]:
-    skeleton = np.pad(skeletonize(walls), 1)
+    middles = np.pad(skeleton(walls), 1)
     depths = np.pad(depth(walls), 1)
-    neighbours = cv2.boxFilter(skeleton.view(np.uint8), -1, (3, 3), normalize=False)
-    for row, column in np.argwhere(skeleton & (neighbours == 2))[:MAX_ENDS].tolist():
-        path, joined = _trace(skeleton, (row, column), round(0.9 * per_m))
+    # A square end thins to a fork, whose prongs lie within the wall's own width.
+    prongs = [_trace(middles, tip, round(0.4 * per_m)) for tip in _tips(middles)]
+    for path, joined in prongs:
+        if (
+            joined
+            and math.dist(path[0], path[-1]) + depths[tuple(path[0])] < 1.6 * depths[tuple(path[-1])] + 1
+        ):
+            middles[tuple(path[:-1].T)] = False
+    middles = skeleton(middles)
+    for tip in _tips(middles):
+        path, joined = _until_corner(*_trace(middles, tip, round(0.9 * per_m)))
         along = depths[tuple(path.T)]
         root = float(along[-1]) if joined else 0.0
         standing = math.dist(path[0], path[-1]) + along[0] - root
@@ -186,17 +206,22 @@ def _wall_ends(walls: Mask, per_m: float) -> Iterator[End]:
         yield End(point, heading, width, nib=joined and standing < 0.35 * per_m)
 
 
-def _trace(skeleton: Mask, start: tuple[int, int], limit: int) -> tuple[NDArray[np.int_], bool]:
-    """The skeleton's pixels from an end, and whether they stop at a junction or a corner."""
+def _tips(middles: Mask) -> list[tuple[int, int]]:
+    free = middles & (cv2.boxFilter(middles.view(np.uint8), -1, (3, 3), normalize=False) == 2)
+    return [(row, column) for row, column in np.argwhere(free)[:MAX_ENDS].tolist()]
+
+
+def _trace(middles: Mask, start: tuple[int, int], limit: int) -> tuple[NDArray[np.int_], bool]:
+    """The skeleton's pixels from an end, and whether they stop at a junction."""
     path, seen = [start], {start}
     while len(path) < limit:
         row, column = path[-1]
-        onward = [p for r, c in _AROUND if skeleton[p := (row + r, column + c)] and p not in seen]
+        onward = [p for r, c in _AROUND if middles[p := (row + r, column + c)] and p not in seen]
         if not onward or any(math.dist(onward[0], other) > 1 for other in onward):
-            return _until_corner(np.array(path), bool(onward))
+            return np.array(path), bool(onward)
         path.append(onward[0])
         seen.add(onward[0])
-    return _until_corner(np.array(path), False)
+    return np.array(path), False
 
 
 def _until_corner(path: NDArray[np.int_], joined: bool) -> tuple[NDArray[np.int_], bool]:

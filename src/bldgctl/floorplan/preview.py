@@ -11,7 +11,7 @@ from PIL import ImageDraw, ImageFont
 from bldgctl.building.plan import AIR, INNER_WALL, OUTER_WALL, Plan
 from bldgctl.floorplan.drawing import Drawing
 from bldgctl.floorplan.labelling import room_centres
-from bldgctl.floorplan.masks import Image, resized
+from bldgctl.floorplan.masks import Image, Mask, resized
 
 PREVIEW = "preview.png"
 _WIDTH, _HEADING = 1600, 40
@@ -38,6 +38,14 @@ def preview(plan: Plan, drawings: tuple[Drawing, ...]) -> Image:
             at = (left + (column + 0.5) * zoom, top + (row + 0.5) * zoom)
             pen.text(at, name, "black", small, anchor="mm", stroke_width=2, stroke_fill="white")
     return np.asarray(sheet)
+
+
+def walls_found(drawing: Drawing, walls: Mask) -> Image:
+    """A drawing that gave no plan, faded, with what was taken for walls in red."""
+    picture = 160 + resized(drawing.image, min(1, _WIDTH / max(drawing.image.shape))) // 3
+    shown = cv2.resize(walls.astype(np.float32), picture.shape[1::-1], interpolation=cv2.INTER_AREA)
+    picture[shown > 0.2] = (200, 0, 0)
+    return picture
 
 
 def _panel(plan: Plan, floor: int, drawings: tuple[Drawing, ...], zoom: int) -> Image:

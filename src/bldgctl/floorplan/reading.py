@@ -47,6 +47,22 @@ def read_drawing(path: Path, *, page: int | None = None, layers: Sequence[str] =
     return _raster(path, page)
 
 
+def check_is_plan(drawing: Drawing) -> Drawing:
+    """Refuse a blank sheet, a photograph or noise, before any time is spent on it."""
+    image, source = drawing.image, drawing.source
+    if drawing.coded:
+        if not (image == TONES[0]).any():
+            raise InputError(f"{source} has no room. Mark rooms with 0, walls with 1 and the outside with 2.")
+        return drawing
+    if (image.max(axis=0).max(axis=0) - image.min(axis=0).min(axis=0)).max() < 10:
+        raise InputError(f"{source} is blank. Check --page or --layers, or export the drawing again.")
+    step = max(1, max(image.shape) // 600)
+    sample = image[::step, ::step, 1].astype(np.int16)
+    if np.mean(np.abs(sample[:, 2:] - sample[:, :-2]) > 20) > 0.45:
+        raise InputError(f"{source} has no clear paper, so it is not a floor plan. Give a line drawing.")
+    return drawing
+
+
 def choose_page(path: Path, page: int | None, count: int) -> int:
     """The index of the page to read."""
     if page is not None and not 1 <= page <= count:

@@ -8,7 +8,7 @@ import numpy as np
 
 from bldgctl.errors import InputError
 from bldgctl.floorplan.corrections import Corrections
-from bldgctl.floorplan.drawing import Job
+from bldgctl.floorplan.drawing import Drawing, Job
 from bldgctl.floorplan.extraction import extract
 from bldgctl.floorplan.layout import Layout
 
@@ -16,6 +16,16 @@ log = logging.getLogger(__name__)
 
 DOORWAY_M = 0.9
 ROOM_M2 = 20.0
+
+
+class NoOutlineError(InputError):
+    def __init__(self, drawing: Drawing, layout: Layout, scale: float) -> None:
+        width, height = (side * scale for side in drawing.size)
+        super().__init__(
+            f"{drawing.source} has no closed outline with a room in it. Check --scale, which makes the sheet "
+            f"{width:.3g} x {height:.3g} m; try --door 6 for wide gaps, or --threshold 245 for faint lines."
+        )
+        self.drawing, self.layout = drawing, layout
 
 
 def scaled_layouts(job: Job, corrections: Corrections) -> tuple[list[Layout], list[float], str]:
@@ -27,7 +37,7 @@ def scaled_layouts(job: Job, corrections: Corrections) -> tuple[list[Layout], li
         for number, (drawing, scale) in enumerate(zip(job.drawings, scales, strict=True), 1):
             layouts.append(extract(drawing, job, corrections.of(number), scale))
             if not layouts[-1].room.any():
-                raise InputError(f"{drawing.source} has no closed outline with a room in it.")
+                raise NoOutlineError(drawing, layouts[-1], scale)
         return layouts
 
     if first := next(filter(None, known), None):
@@ -55,7 +65,8 @@ def _known_scale(job: Job, corrections: Corrections, index: int) -> tuple[float,
 
 def _settle(layouts_at: Callable[[float], list[Layout]], job: Job) -> tuple[list[Layout], float]:
     """Cleaning needs a scale and a scale needs clean rooms, so alternate until the two agree."""
-    scale = 0.04
+    longest = max(job.drawings[0].size)
+    scale = float(np.clip(0.04, 20 / longest, 70 / longest))  # most sheets show 20 to 70 m
     for _ in range(3):
         layouts, tried = layouts_at(scale), scale
         if job.settings.area:

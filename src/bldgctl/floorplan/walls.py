@@ -7,7 +7,6 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from bldgctl.floorplan.ink import Ink
 from bldgctl.floorplan.masks import (
     Mask,
     beyond,
@@ -19,6 +18,7 @@ from bldgctl.floorplan.masks import (
     shrink,
     thicker_than,
     totals,
+    touching,
 )
 
 SYMBOL_M = 2.2
@@ -32,30 +32,34 @@ class Strokes:
     large: Mask
     small: Mask
     per_m: float
-    framed: bool
-    """A page frame was found, and left out."""
+    frame: Mask
+    """The page frame, which is left out of `large`."""
 
     def walls(self, thinnest: float) -> tuple[Mask, Mask]:
         """The long walls that are at least `thinnest` pixels thick, and the detached piers."""
         thick = thicker_than(self.large, thinnest)
         long = _longer_than(thick, SYMBOL_M * self.per_m)
-        piers = (thick & ~long) | self.small
-        return long, thicker_than(piers, max(thinnest, 0.09 * self.per_m))
+        piers = thicker_than((thick & ~long) | self.small, max(thinnest, 0.09 * self.per_m))
+        # A short wall may be parted from the long one that it belongs to by a crack.
+        long |= touching(_longer_than(piers, 0.45 * self.per_m), grow(long, 3), 8)
+        return long, piers & ~long
 
 
-def find_strokes(ink: Ink, indoor: Mask) -> Strokes:
-    large = _longer_than(ink.lines, SYMBOL_M * ink.per_m)
-    small = ink.lines & ~large
+def find_strokes(lines: Mask, per_m: float, indoor: Mask) -> Strokes:
+    large = _longer_than(lines, SYMBOL_M * per_m)
+    small = lines & ~large
     # Letters come in groups, and a pier stands alone.
     marks, stats = components(small, 8)
-    groups, group_stats = components(grow(small, 0.1 * ink.per_m), 8)
+    groups, group_stats = components(grow(small, 0.1 * per_m), 8)
     group_of = np.zeros(len(stats), int)
     group_of[marks[small]] = groups[small]
-    sizeable = stats[:, 4] > (0.06 * ink.per_m) ** 2
-    small &= (np.bincount(group_of[sizeable], minlength=len(group_stats)) == 1)[groups]
-    small |= _narrow_holes(small, ink.per_m)
-    frame = _frame(large, indoor)
-    return Strokes(_filled(large & ~frame, ink.per_m), small, ink.per_m, bool(frame.any()))
+    sizeable = stats[:, 4] > (0.06 * per_m) ** 2
+    alone = np.bincount(group_of[sizeable], minlength=len(group_stats)) == 1
+    small = (alone[group_of] | (extents(stats) > 0.9 * per_m))[marks] & small
+    small |= _narrow_holes(small, per_m)
+    filled = _filled(large, per_m)
+    frame = _frame(large, filled, indoor)
+    return Strokes(filled & ~touching(filled, frame, 8), small, per_m, frame)
 
 
 def survivors(mask: Mask, middles: Sequence[Mask], widest: int) -> NDArray[np.float64]:
@@ -96,7 +100,7 @@ def _filled(lines: Mask, per_m: float) -> Mask:
     return lines | (gaps & keep[labels])
 
 
-def _frame(lines: Mask, indoor: Mask) -> Mask:
+def _frame(lines: Mask, filled: Mask, indoor: Mask) -> Mask:
     """Rectangles round the page, with any title block joined to them, if a building stands free inside."""
     labels, stats = components(lines, 8)
     boxes = stats[:, 2].astype(float) * stats[:, 3]
@@ -111,12 +115,15 @@ def _frame(lines: Mask, indoor: Mask) -> Mask:
             break
         # An open-plan floor round a core also surrounds something, but is itself most of what is drawn.
         spread = np.prod(cv2.boundingRect(rest.view(np.uint8))[2:]) / boxes[label]
-        heavier = np.percentile(depth(rest)[rest], 90) / np.percentile(depth(own)[own], 90)
+        heavier = np.percentile(depth(filled)[touching(filled, rest, 8)], 90) / np.percentile(
+            depth(own)[own], 90
+        )
         spaces = components(~own[top : top + height, left : left + width])[1][:, 4]
         if spaces.max() < 0.65 * boxes[label] or spread * min(heavier, 2) ** 2 < 0.25:
             break
         inner = boxes[np.unique(labels[rest])].max() / boxes[label]
-        if inner * min(heavier, 2) ** 2 < 0.12 and heavier < 1.5:
+        at_edge = width > 0.92 * lines.shape[1] and height > 0.92 * lines.shape[0]
+        if heavier < 1.5 and (inner * heavier**2 < 0.05 or not at_edge):
             break
         if (indoor & ~beyond(own) & beyond(rest)).any():
             break
