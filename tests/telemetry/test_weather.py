@@ -233,3 +233,13 @@ def test_the_real_files(data, file, rows, warning):
 def test_a_station_header_respelt_as_words_is_still_utc(building):
     added = add(building, "Time,Temp C,Sky Coverage\n20230710-1400,18,0\n", "w.csv")
     assert added["start"] == "2023-07-10T10:00:00-04:00"
+
+
+def test_notes_speak_only_of_the_counted_rows(building):
+    add(building, epw_text(hours(2023, 7, 10)))
+    index, row = steps("2023-07-10T01:00-05:00", 96), np.arange(96)
+
+    def invented(counted):
+        return [note[:3] for note in load_weather(building, index, counted).notes if "synthetic" in note]
+
+    assert (invented(None), invented(row < 48), invented(row < 24)) == (["75%"], ["50%"], [])

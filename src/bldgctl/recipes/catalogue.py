@@ -55,7 +55,7 @@ class Recipe(Schema):
     address: str = ""
     files: tuple[File, ...] = ()
     onboard: Onboard = Onboard()
-    building: Config = Config()
+    building: Config = Config.model_validate({})
     repairs: tuple[Repair, ...] = ()
 
 

@@ -52,7 +52,7 @@ def read_archive(archive: Archive, scratch: Path, span: Span | None, focus: pd.T
         raise InputError(
             f"{archive.path} has no {fields.ZONE_TEMPERATURE}. Check that it is the right archive."
         )
-    owners = [(id_, device.name, device.type) for id_, device in devices.items()]
+    owners: list[tuple[str, str, str]] = [(id_, device.name, device.type) for id_, device in devices.items()]
     if station is not None:
         owners.append((station, fields.WEATHER, fields.WEATHER))
     offered = {

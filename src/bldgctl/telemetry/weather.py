@@ -38,11 +38,22 @@ class Weather:
     """What was estimated, for the caller to log."""
 
 
-def load_weather(building: Building, index: pd.DatetimeIndex) -> Weather:
-    """Weather for a sorted, regular, tz-aware index. The building's own sensors win over weather files."""
+def load_weather(
+    building: Building, index: pd.DatetimeIndex, counted: NDArray[np.bool_] | None = None
+) -> Weather:
+    """Weather for a sorted, regular, tz-aware index. The building's own sensors win over weather files.
+
+    With `counted`, the notes speak of those rows alone.
+    """
     times = seconds(index)
     stored = stored_weather(building)
     place, notes = _place(building, stored)
+
+    def note(rows: NDArray[np.bool_], text: str) -> None:
+        rows = rows if counted is None else rows[counted]
+        if rows.any():
+            notes.append(f"{_share(rows)} {text}")
+
     sun = Sun(times, times[1] - times[0] if len(times) > 1 else 300.0, place)
     own, own_is_synthetic = _own_sensors(building)
     files = own.iloc[:0].assign(typical=False) if stored is None else stored.table
@@ -51,31 +62,28 @@ def load_weather(building: Building, index: pd.DatetimeIndex) -> Weather:
     sensors, dated = _sample(own, times, sun), _sample(files[~typical], times, sun)
     measured = _has_outside(dated) | (_has_outside(sensors) & (not own_is_synthetic))
     found = _prefer(sensors, dated)
-    if (bridged := _has_outside(found) & (found["gap_s"].to_numpy() > _SHORT_GAP_S)).any():
-        notes.append(
-            f"{_share(bridged)} has an outside temperature interpolated across a gap of 2 to 6 hours."
-        )
+    bridged = _has_outside(found) & (found["gap_s"].to_numpy() > _SHORT_GAP_S)
+    note(bridged, "has an outside temperature interpolated across a gap of 2 to 6 hours.")
     for source, records in (("the typical year", files[typical]), ("another year", files[~typical])):
         if (missing := ~_has_outside(found)).any() and len(records):
             borrowed = _sample(_moved_to(records, index), times, sun)
             borrowed.loc[~missing] = np.nan
             found = _prefer(found, borrowed)
-            if (used := _has_outside(borrowed)).any():
-                notes.append(f"{_share(used)} has no measured weather, and takes the same dates of {source}.")
+            note(_has_outside(borrowed), f"has no measured weather, and takes the same dates of {source}.")
     if (missing := ~_has_outside(found)).any():
         climate = np.column_stack(estimates.synthetic_climate(times, place))
         found.loc[missing, [fields.OUTSIDE_TEMPERATURE, fields.CLOUD_COVER]] = climate[missing]
-        notes.append(
-            f"{_share(missing)} has no weather, and gets a synthetic climate. "
-            f"For real weather, run `bldgctl import {building.name} WEATHER.epw`."
+        note(
+            missing,
+            "has no weather, and gets a synthetic climate. "
+            f"For real weather, run `bldgctl import {building.name} WEATHER.epw`.",
         )
 
     outside, ghi = found[fields.OUTSIDE_TEMPERATURE].to_numpy(), found["ghi"].to_numpy()
     unrecorded, no_cloud = np.isnan(ghi), found[fields.CLOUD_COVER].isna().to_numpy()
     cloud = found[fields.CLOUD_COVER].fillna(0.0).to_numpy()
     for lacking, source in ((~no_cloud, "estimated from cloud cover"), (no_cloud, "that of a clear sky")):
-        if (rows := lacking & unrecorded & ~missing).any():
-            notes.append(f"{_share(rows)} has no measured sun, so the sun there is {source}.")
+        note(lacking & unrecorded & ~missing, f"has no measured sun, so the sun there is {source}.")
     ghi = np.where(unrecorded, sun.under_cloud(cloud), ghi).clip(0)
     dni, dhi = sun.split(ghi, found["beam"].to_numpy())
     table = {

@@ -99,7 +99,7 @@ def read_record(
 
     internal, people = _internal_heat(twin, logs), by_zone(f.OCCUPANCY, add=True)
     habits = _habits(twin, logs, inside, air, internal, people) if learn else twin.habits
-    sky = load_weather(twin.building, logs.index)
+    sky = load_weather(twin.building, logs.index, used)
     inputs = make_inputs(twin.with_habits(habits), logs.index, sky=sky.table)
     cooling = by_zone(f.COOLING_SETPOINT)
     logged = {"internal_w": internal, "people": people}
@@ -129,11 +129,7 @@ def read_record(
         thermostat=undriven if undriven.any() else None,
     )
 
-    notes = (
-        list(sky.notes)
-        if not sky.measured[used].all() or sky.measured.all()
-        else _without_gaps(twin, logs, used)
-    )
+    notes = list(sky.notes)
     if doubted := int(air.doubted[inside].any(1).sum()):
         notes.append(
             f"In {doubted} steps an air handler reads as off while its boxes draw reheat, which needs "
@@ -159,16 +155,6 @@ def read_record(
     setpoints = {"water_c": water, "supply_c": np.where(on > 0, supply, np.nan)}
     return Record(
         logs.index, logs.step, inputs, recorded, peers, meters, habits, setpoints, mode, tuple(notes)
-    )
-
-
-def _without_gaps(twin: Twin, logs: Logs, used: NDArray[np.bool_]) -> list[str]:
-    """The weather's notes for the rows in use, when it has gaps only between them."""
-    first = int(np.argmax(used))
-    return list(
-        load_weather(
-            twin.building, logs.index[first : first + int(np.argmin(np.append(used[first:], False)))]
-        ).notes
     )
 
 
