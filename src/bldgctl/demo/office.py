@@ -57,8 +57,9 @@ FLOORS = (
 )
 
 
-def _px(*metres: float) -> list[int]:
-    return [round((MARGIN_M + value) / SITE["scale"]) for value in metres]
+def _px(*metres: float) -> Any:
+    """A point or a box, in pixels."""
+    return tuple(round((MARGIN_M + value) / SITE["scale"]) for value in metres)
 
 
 def _drawing(number: int, rooms: list[Room]) -> Image.Image:
@@ -103,8 +104,8 @@ def _devices() -> list[Device]:
         ]
         devices.append(Device(name=handler, type="air_handler"))
         devices += [
-            Device(name=f"VAV-{number}{box:02}", type="vav", floor=number, at=(x, y), air_handler=handler)
-            for box, (x, y) in enumerate(places, 1)
+            Device(name=f"VAV-{number}{box:02}", type="vav", floor=number, at=at, air_handler=handler)
+            for box, at in enumerate(places, 1)
         ]
     return devices
 

@@ -36,7 +36,7 @@ NAME = "demo"
 MANIFEST = ".demo.json"
 """The hash of every file as the demo left it."""
 LOGGER_STEP = "15min"
-START, HEAT_MAP_START = "2023-05-01", "2023-07-10T15:00"
+START, HEAT_MAP_START = "2023-05-01", "2023-01-10T07:00"
 
 
 class Effort(NamedTuple):
@@ -53,7 +53,7 @@ class Effort(NamedTuple):
 FULL = Effort(
     days=14,
     calibrate={"trials": 300, "refine_steps": 50},
-    sac={"steps": 40_000},
+    sac={"steps": 80_000},
     modnn={"steps": 150, "learning_curve": True},
     evaluate={"policies": ("g36", "constant", "sac")},
     heat_map_days=1,
@@ -77,7 +77,7 @@ def demo(
     """
     building, effort = _vacant(root), QUICK if quick else FULL
     name, seconds = building.name, dict[str, float]()
-    common = {"seed": seed, "device": device, "root": root}
+    common: dict[str, Any] = {"seed": seed, "device": device, "root": root}
 
     def run(verb: str, stage: Callable[..., dict[str, Any]], **options: Any) -> dict[str, Any]:
         with _timed(seconds, verb, f"{name} {_flags(options)}"):

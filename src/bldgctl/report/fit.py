@@ -36,7 +36,7 @@ def calibration_blocks(building: Building) -> Blocks:
         yield Text(f"Forecasts cannot be drawn. {error}", warning=True)
 
     header = ("zone", "mean absolute error, °C", "mean of simulated less logged, °C")
-    zones = [(zone["name"], number(zone["mae"]), number(zone["bias"], "+.3f")) for zone in saved["zones"]]
+    zones = [(zone["name"], number(zone["mae"]), number(zone["bias"], "+z.3f")) for zone in saved["zones"]]
     yield Table(f"The zones that fit worst ({side})", header, zones[:5])
     if len(zones) > 5:
         yield Table("Every zone that has readings", header, zones, folded=True)
@@ -87,7 +87,7 @@ def _scores(saved: Mapping[str, Any], side: str) -> Blocks:
         (
             *(f"{fuel}, {each}", f"{score['hours']:,}", f"{score['mean_w'] / 1000:,.2f}"),
             *(
-                f"{score['nmbe']:+.1%}",
+                f"{score['nmbe']:+z.1%}",
                 f"{score['cv_rmse']:.1%}",
                 "meets" if score["meets_guideline_14"] else "misses",
             ),

@@ -16,8 +16,8 @@ from bldgctl.building.plan import INNER_WALL, OUTER_WALL, OUTSIDE
 from bldgctl.building.zones import Zones
 from bldgctl.report.style import INK, WIDTH_IN, new_figure
 
-UNKNOWN = "#c4c9d0"
-"""The colour of a zone that has no value."""
+COVERS = ("none", "#4a5362", INK, "#62b6f0", "#c4c9d0")
+"""What lies over air, an inner wall, an outer wall, a window, and a zone that has no value."""
 _LABEL_PT = 7.5
 _SIDE_IN, _TITLES_IN, _FLOOR_TITLE_IN, _LEAST_WIDTH_IN = 1.1, 0.55, 0.3, 6.4
 
@@ -57,7 +57,7 @@ class Floors:
         """Paint `cells` with imshow's `colours`, under the walls. `key` is the label of the colour bar."""
         plan, figure = self.zones.plan, new_figure(*self._size_in)
         figure.set_layout_engine("compressed")
-        palette = to_rgba_array(["none", "#4a5362", INK, "#62b6f0", UNKNOWN])
+        palette = to_rgba_array(COVERS)
         images = []
         for floor, kind in enumerate(plan.kind):
             axes = figure.add_subplot(self._down, self._across, floor + 1)
@@ -89,8 +89,13 @@ class Floors:
             if lines:
                 box = {"boxstyle": "round,pad=0.15", "fc": "white", "alpha": 0.8}
                 panels[floor].text(
-                    *(column, row, "\n".join(lines)),
-                    **{"size": _LABEL_PT, "ha": "center", "va": "center", "in_layout": False},
+                    column,
+                    row,
+                    "\n".join(lines),
+                    size=_LABEL_PT,
+                    ha="center",
+                    va="center",
+                    in_layout=False,
                     bbox=box | {"ec": INK if zone in always else "none"},
                     zorder=4 + (zone in always),
                 )

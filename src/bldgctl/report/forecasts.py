@@ -24,6 +24,8 @@ from bldgctl.twin.runtime import use_device
 
 HOUR = pd.Timedelta(hours=1)
 LEADS_H = (1, 24, 48)
+LEAST_SCALE_K = 0.3
+"""An error map's colours span at least this each way, so that noise does not look alarming."""
 TRACES = 6
 ENERGY_DAYS = 7
 
@@ -71,6 +73,7 @@ def _hours(run: Hindcast) -> Values:
 
 def _drift(runs: Mapping[str, Hindcast]) -> Figure:
     figure, sides = panels(len(runs), 1, 0.9 + 1.9 * len(runs), sharex=True, sharey=True)
+    last = 0
     for axes, (side, run) in zip(sides, runs.items(), strict=True):
         error, hour = run.predicted_c - run.measured_c, np.ceil(_hours(run))
         by_hour = {int(lead): error[:, hour == lead] for lead in np.unique(hour)}
@@ -79,17 +82,23 @@ def _drift(runs: Mapping[str, Hindcast]) -> Figure:
         axes.boxplot(
             list(known.values()),
             positions=list(known),
-            **{"whis": (5, 95), "widths": 0.65, "showfliers": False, "showcaps": False},
-            **{"patch_artist": True, "manage_ticks": False, "medianprops": {"color": BLUE}},
+            whis=(5, 95),
+            widths=0.65,
+            showfliers=False,
+            showcaps=False,
+            patch_artist=True,
+            manage_ticks=False,
+            medianprops={"color": BLUE},
             boxprops={"facecolor": PALE_BLUE, "edgecolor": BLUE, "linewidth": 0.6},
             whiskerprops={"color": BLUE, "linewidth": 0.8},
         )
+        last = max(last, *known)
         sizes = [np.abs(own).mean() for own in known.values()]
         (line,) = axes.plot(list(known), sizes, color=ORANGE, zorder=3, label="mean absolute\nerror")
         axes.set(
             title=f"{side.capitalize()}, {count(len(error), 'forecast')}", ylabel="simulated − logged, °C"
         )
-    axes.set(xlabel="hours ahead", xlim=(0, None))
+    axes.set(xlabel="hours ahead", xlim=(0, last + 0.7))
     hour_ticks(axes)
     legend(figure, [line])
     return figure
@@ -111,14 +120,14 @@ def _error_maps(twin: Twin, runs: Mapping[str, Hindcast]) -> Blocks:
         if not np.isnan(error := errors_after(run, lead)).all()
     }
     floors = Floors(twin.zones, detail=0.85)
-    limit = max([0.1, *(np.nanmax(np.abs(_mean(error, 0))) for _, error in found.values())])
+    limit = max([LEAST_SCALE_K, *(np.nanmax(np.abs(_mean(error, 0))) for _, error in found.values())])
     for lead, (side, error) in found.items():
         bias = _mean(error, 0)
         figure, _ = floors.draw(
             floors.cells(bias), "simulated − logged, °C", cmap="RdBu_r", vmin=-limit, vmax=limit
         )
         texts = {
-            zone: f"{short(label, 16)}\n{value:+.2f}"
+            zone: f"{short(label, 16)}\n{value:+z.2f}"
             for zone, (label, value) in enumerate(zip(twin.equipment.labels, bias, strict=True))
             if not np.isnan(value)
         }
@@ -209,7 +218,7 @@ def _energy(run: Hindcast, side: str, fuels: Sequence[str], horizon_h: float, ti
     figure, cells = panels(len(fuels), 2, 0.8 + 2.1 * len(fuels), width_ratios=(3.2, 1))
     for fuel, days, pairs in zip(fuels, cells[::2], cells[1::2], strict=True):
         logged, simulated = (kw[..., FUELS.index(fuel)] for kw in (measured, predicted))
-        for kw, colour, label in ((logged, INK, "logged"), (simulated, BLUE, "simulated")):
+        for kw, colour, label in ((logged, INK, "logged"), (simulated, ORANGE, "simulated")):
             apart = np.pad(kw[shown], ((0, 0), (0, 1)), constant_values=np.nan)
             days.plot(apart.ravel(), color=colour, lw=1.1, label=label)
         days.set_xticks(
@@ -218,7 +227,7 @@ def _energy(run: Hindcast, side: str, fuels: Sequence[str], horizon_h: float, ti
             ha="left",
         )
         days.set(title=fuel.capitalize(), ylabel="kW", ylim=(0, None), xlim=(0, len(shown) * (hours + 1)))
-        pairs.plot(logged.ravel(), simulated.ravel(), ".", color=BLUE, alpha=0.4, mew=0)
+        pairs.plot(logged.ravel(), simulated.ravel(), ".", color=ORANGE, alpha=0.5, mew=0)
         pairs.axline((0, 0), slope=1, color=FAINT, lw=0.8)
         top = max(pairs.get_xlim()[1], pairs.get_ylim()[1])
         pairs.set(xlabel="logged, kW", ylabel="simulated, kW", xlim=(0, top), ylim=(0, top))

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
+from matplotlib.colors import to_rgb, to_rgba_array
 from numpy.typing import NDArray
 from PIL import Image
 
@@ -17,11 +19,12 @@ from bldgctl.building.zones import divide
 from bldgctl.control.simulation import OnFrame
 from bldgctl.errors import InputError
 from bldgctl.progress import progress
-from bldgctl.report.floors import Floors
-from bldgctl.report.style import drawing, short, sign
+from bldgctl.report.floors import COVERS, Floors
+from bldgctl.report.style import INK, RED, drawing, short, sign
 
 log = logging.getLogger(__name__)
 
+COLOURS = "RdYlBu_r"
 FRAME_MS = 250
 LEAST_RANGE_K = 2.0
 
@@ -66,7 +69,7 @@ def _images(floors: Floors, name: str, frames: Sequence[Frame]) -> Iterator[Imag
     sample = slice(None, None, 1 + air.sum() // 20_000)
     low, high = np.quantile([cells[air][sample] for _, cells in frames], [0.005, 0.995])
     widen = max(LEAST_RANGE_K - (high - low), 0) / 2
-    figure, images = floors.draw(frames[0][1], "°C", cmap="RdYlBu_r", vmin=low - widen, vmax=high + widen)
+    figure, images = floors.draw(frames[0][1], "°C", cmap=COLOURS, vmin=low - widen, vmax=high + widen)
     for time, cells in frames:
         for image, floor in zip(images, cells, strict=True):
             image.set_data(floor)
@@ -78,11 +81,13 @@ def _images(floors: Floors, name: str, frames: Sequence[Frame]) -> Iterator[Imag
 
 
 def _animate(images: Iterator[Image.Image], total: int, path: Path) -> None:
-    """The first frame's palette, which holds the whole colour bar, serves all, so that nothing flickers."""
+    """One palette serves all frames, so that nothing flickers: the colour bar, the walls, and text."""
+    fades = [np.linspace((1, 1, 1), to_rgb(ink), 20) for ink in (INK, RED)]
+    colours = [*fades, to_rgba_array(COVERS)[:, :3], colormaps[COLOURS](np.linspace(0, 1, 208))[:, :3]]
+    palette, frames = Image.new("P", (1, 1)), []
+    palette.putpalette((255 * np.concatenate(colours)).round().astype(np.uint8).tobytes())
     with progress("Drawing the heat map", total) as advance:
-        first = next(images).quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-        rest = []
         for image in images:
-            rest.append(image.quantize(palette=first, dither=Image.Dither.NONE))
+            frames.append(image.quantize(palette=palette, dither=Image.Dither.NONE))
             advance(1)
-        first.save(path, save_all=True, append_images=rest, duration=FRAME_MS, loop=0)
+        frames[0].save(path, save_all=True, append_images=frames[1:], duration=FRAME_MS, loop=0)

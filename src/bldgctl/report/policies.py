@@ -98,6 +98,7 @@ def evaluation_blocks(building: Building) -> Blocks:
     rows = scores | {
         f"{name} (full grid)": score["grid"] for name, score in scores.items() if "grid" in score
     }
+    rows[BASELINE] = rows[BASELINE] | {"gain_pct": None, "gain_ci_pct": None}
     yield Table(
         "Policies",
         ("policy", "return", "gain", "95% interval", *(title for title, _ in TOTALS.values())),
@@ -134,7 +135,7 @@ def evaluation_blocks(building: Building) -> Blocks:
 
 
 def _percent(value: float | None) -> str | None:
-    return None if value is None else f"{value:+.1f}%"
+    return None if value is None else f"{value:+z.1f}%"
 
 
 def _bars(scores: Mapping[str, Any], colours: Mapping[str, Any]) -> Figure:
@@ -189,7 +190,9 @@ def _by_temperature(name: str, index: int, bins: Sequence[Mapping[str, Any]], co
         sure = chance < SIGNIFICANT
         axes.plot(outside, theirs, color=FAINT, label=BASELINE)
         axes.plot(outside, ours, color=colour, label=short(name, 18))
-        axes.plot(outside[sure], ours[sure], "o", color=RED, ms=3, label=f"p < {SIGNIFICANT:g}")
+        axes.plot(
+            outside[sure], ours[sure], "o", color=RED, ms=3, clip_on=False, label=f"p < {SIGNIFICANT:g}"
+        )
         axes.set(title=title, xlabel="outside, °C" * (axes in cells[2:]), ylim=(0, None))
     legend(figure, axes.lines)
     caption = (

@@ -69,7 +69,7 @@ def sign(figure: Figure, title: str, footer: str, *, warn: bool) -> None:
 
 
 def hour_ticks(axes: Axes) -> None:
-    axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 3, 6, 10], integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(9, steps=[1, 2, 3, 6, 10], integer=True))
 
 
 def short(name: str, most: int = 28) -> str:
