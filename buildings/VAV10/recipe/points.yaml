@@ -1,8 +1,7 @@
 # Each file is one point, matched by its name. The boxes' own DA-T reads -250, so the air handler's is used.
 time: {order: mdy}
 points:
-  # Some rooms hold one reading through a quiet night, which is not a stuck sensor.
-  - {match: "VAV-{n}_ZN-T", device: "VAV-{n}", field: zone_air_temperature_sensor, unit: degF, checks: false}
+  - {match: "VAV-{n}_ZN-T", device: "VAV-{n}", field: zone_air_temperature_sensor, unit: degF}
   - {match: "VAV-{n}_SUPFLOW", device: "VAV-{n}", field: supply_air_flowrate_sensor, unit: cfm}
   - {match: "VAV-{n}_DPR-O", device: "VAV-{n}", field: supply_air_damper_percentage_command, unit: "%"}
   - {match: "VAV-{n}_HTG-O", device: "VAV-{n}", field: heating_water_valve_percentage_command, unit: "%"}
