@@ -40,7 +40,7 @@ class Schedule(Schema):
     setback_band_c: Band = (15.85, 24.85)
     arrival_hours: Hours = (7.0, 12.0)
     departure_hours: Hours = (13.0, 18.0)
-    area_per_person_m2: float = Field(20.0, gt=0)
+    area_per_person_m2: float = Field(default=20.0, gt=0)
     holidays: str | None = "US"
     """Country, or country-subdivision such as DE-BY, whose public holidays are days off."""
 
@@ -61,10 +61,10 @@ class Split(Schema):
 class Config(Schema):
     format: int = FORMAT
     timezone: Annotated[str, AfterValidator(check_timezone)] = "UTC"
-    latitude: float | None = Field(None, ge=-90, le=90)
-    longitude: float | None = Field(None, ge=-180, le=180)
-    north_deg: float | None = Field(None, ge=-360, le=360)
+    latitude: float | None = Field(default=None, ge=-90, le=90)
+    longitude: float | None = Field(default=None, ge=-180, le=180)
+    north_deg: float | None = Field(default=None, ge=-360, le=360)
     """Where north points on the grid, clockwise from up. Calibration fits it when it is not set."""
-    floor_height_m: float = Field(3.0, ge=1.5, le=30)
+    floor_height_m: float = Field(default=3.0, ge=1.5, le=30)
     schedule: Schedule = Schedule()
     split: Split = Split()

@@ -27,18 +27,18 @@ class Device(Schema):
 
     name: str = Field(min_length=1)
     type: Literal["vav", "sensor", "air_handler", "boiler", "meter"]
-    floor: int | None = Field(None, ge=1)
+    floor: int | None = Field(default=None, ge=1)
     at: tuple[float, float] | None = None
     room: str | None = None
     air_handler: str | None = None
-    max_flow_m3s: float | None = Field(None, gt=0)
-    min_flow_fraction: float | None = Field(None, ge=0, le=1)
+    max_flow_m3s: float | None = Field(default=None, gt=0)
+    min_flow_fraction: float | None = Field(default=None, ge=0, le=1)
     reheat: Literal["hot_water", "electric", "none"] = "hot_water"
-    reheat_w: float | None = Field(None, gt=0)
+    reheat_w: float | None = Field(default=None, gt=0)
     heating: Literal["hot_water", "gas", "electric", "none"] = "hot_water"
-    min_outside_air: float | None = Field(None, ge=0, le=1)
+    min_outside_air: float | None = Field(default=None, ge=0, le=1)
     economizer: bool = True
-    capacity_w: float | None = Field(None, gt=0)
+    capacity_w: float | None = Field(default=None, gt=0)
 
     @field_validator("name")
     @classmethod

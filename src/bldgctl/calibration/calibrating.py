@@ -111,11 +111,12 @@ def calibrate(
         where = f"{building.name}-{key}" if database else f"{STUDIES}/{key}.log"
         study = database.study(where) if database else Journal(building.path / where)
         fitted = fitted._replace(problem=replace(fitted.problem, space=jax.device_put(space.only(free))))
-        best, history = _search(study, space, fitted, free, trials, sampler, seed)
+        searched = [name for name in free if name in PARAMETERS and name not in PLANT]
+        best, history = _search(study, space, fitted, searched, trials, sampler, seed)
         refined = Refined(best, [], 0.0, {}, None)
         if physics == "full" and refine_steps != 0:
             steps = refine_steps or steps_per_stage(fitted.problem)
-            refined = refine(fitted.problem, fitted.record, split.train, best, steps, seed)
+            refined = refine(fitted.problem, fitted.record, split.train, best, searched, steps, seed)
         params, *others = (jax.device_get(space.decode(u)) for u in (refined.best, *refined.ensemble))
         twin = replace(twin, params=params, ensemble=tuple(others))
 
@@ -159,7 +160,7 @@ def _search(
     study: Study,
     space: Space,
     fitted: Sample,
-    free: Sequence[str],
+    names: Sequence[str],
     trials: int,
     sampler: Sampler,
     seed: int,
@@ -170,7 +171,7 @@ def _search(
     def objective(values: Mapping[str, float]) -> float:
         return float(temperature_error(problem, space.encode(values), windows))
 
-    first = {name: float(space.defaults[name]) for name in free if name in PARAMETERS and name not in PLANT}
+    first = {name: float(space.defaults[name]) for name in names}
     done = search(objective, first, trials, sampler, seed, study)
     history = [round(trial.values[0], 5) for trial in done]
     return space.encode(done[int(np.argmin(history))].params), history

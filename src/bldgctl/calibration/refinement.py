@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from bldgctl.building.times import Span
 from bldgctl.calibration.objective import Problem, misfit_gradient, padded, run_all, spread
+from bldgctl.calibration.polishing import polish
 from bldgctl.calibration.space import Vector
 from bldgctl.calibration.studies import WORKERS
 from bldgctl.progress import progress
@@ -25,6 +26,7 @@ FOLDS = 4
 STARTS_PER_HORIZON = 4
 LEARNING_RATE = 0.15
 MOST_HELD_OUT = 32
+FEWEST_POLISHED = 4
 
 
 class Refined(NamedTuple):
@@ -60,6 +62,11 @@ def overlapping(record: Record, spans: Sequence[Span], rows: int) -> Windows:
     return tile(record, spans, rows, max(1, rows // STARTS_PER_HORIZON))
 
 
+def _zone_days(record: Record, spans: Sequence[Span]) -> float:
+    readings = ~np.isnan(record.recorded.zone_c[record.within(spans)])
+    return float(readings.any(1).sum() * readings.any(0).sum() * record.step.total_seconds() / 86400)
+
+
 def descend(
     problem: Problem,
     record: Record,
@@ -71,8 +78,7 @@ def descend(
 ) -> list[Vector]:
     """The fit at each shrinkage in turn, each starting from the one before."""
     windows = overlapping(record, spans, problem.rows)
-    readings = ~np.isnan(record.recorded.zone_c[record.within(spans)])
-    zone_days = readings.any(1).sum() * readings.any(0).sum() * problem.step_s / 86400
+    zone_days = _zone_days(record, spans)
     random, count = np.random.default_rng(seed), len(windows.start)
     order: list[int] = []
     state, fits = _adam.init(u), []
@@ -114,8 +120,20 @@ def folds(record: Record, windows: Windows, rows: int) -> list[tuple[list[Span],
 
 
 def refine(
-    problem: Problem, record: Record, spans: Sequence[Span], u: Vector, steps: int, seed: int
+    problem: Problem,
+    record: Record,
+    spans: Sequence[Span],
+    u: Vector,
+    searched: Sequence[str],
+    steps: int,
+    seed: int,
 ) -> Refined:
+    """From `u`, the search's best values of the parameters `searched`."""
+    windows = spread(overlapping(record, spans, problem.rows), max(problem.batch, FEWEST_POLISHED))
+    pull = SHRINKAGES[0] / _zone_days(record, spans)
+    # The search has no priors, and with little data it can end in a valley far from them.
+    starts = [polish(problem, start, searched, windows, pull, steps) for start in (u, 0 * u)]
+    u = min(starts, key=lambda start: start[0])[1]
     parts = folds(record, tile(record, spans, problem.rows), problem.rows)
     jobs = [spans, *(fitted for fitted, _ in parts)]
     total = len(jobs) * len(SHRINKAGES) * steps

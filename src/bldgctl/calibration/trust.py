@@ -6,7 +6,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from bldgctl.calibration.objective import Problem, run_all
+from bldgctl.calibration.objective import Problem
+from bldgctl.calibration.polishing import slopes
 from bldgctl.calibration.scores import mean_error
 from bldgctl.calibration.space import Vector
 from bldgctl.physics.grid import Field, check_residual
@@ -18,7 +19,6 @@ from bldgctl.twin.windows import Windows, cut, scored
 
 INDEPENDENT_PER_DAY = 4
 """Errors last for hours, so a day of one zone or meter counts as only this many observations."""
-NUDGE = 0.05
 
 
 @jax.jit
@@ -56,20 +56,10 @@ def remaining_doubt(
     """For each building-wide parameter, its standard deviation after the fit over that before: near 1 if the
     data says nothing about it. This is Laplace's approximation, with the zones' own parameters held.
     """
-    base = run_all(problem, u, windows)
-    slopes: list[list[Any]] = [[], []]
-    for name in names:
-        at, nudged = problem.space.where(name).start, np.array(u)
-        nudge = -NUDGE if u[at] + NUDGE > problem.space.high[at] else NUDGE
-        nudged[at] += nudge
-        fit = run_all(problem, nudged, windows)
-        for kind in (0, 1):
-            slopes[kind].append((fit[2 * kind] - base[2 * kind])[~np.isnan(base[2 * kind + 1])] / nudge)
-    precision = np.eye(len(names))
-    for kind in (0, 1):
-        error = np.asarray(base[2 * kind] - base[2 * kind + 1], float)
-        if not np.isnan(error).all():
-            jacobian = np.array(slopes[kind], float) / max(np.sqrt(np.nanmean(error**2)), 1e-3)
-            observations = INDEPENDENT_PER_DAY * days * (~np.isnan(error)).any((0, 1)).sum()
-            precision += jacobian @ jacobian.T * observations / jacobian.shape[1]
+    precision, arrays = np.eye(len(names)), problem.arrays
+    series = (arrays.recorded.zone_c, arrays.meters.watts if arrays.meters else np.zeros((0, 0)))
+    for (error, jacobian), logged in zip(slopes(problem, u, names, windows), series, strict=True):
+        if error.size:
+            observations = INDEPENDENT_PER_DAY * days * (~np.isnan(logged)).any(0).sum()
+            precision += jacobian @ jacobian.T * observations / (error.size * max(np.mean(error**2), 1e-6))
     return dict(zip(names, np.sqrt(np.diag(np.linalg.inv(precision))).tolist(), strict=True))

@@ -7,7 +7,6 @@ that function, so that `--help` stays quick.
 import logging
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -23,8 +22,6 @@ COMMANDS = (
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
 for _name in COMMANDS:
-    if not find_spec(f"bldgctl.cli.{_name}"):
-        continue
     _command = import_module(f"bldgctl.cli.{_name}").command
     if isinstance(_command, typer.Typer):
         app.add_typer(_command, name=_name)

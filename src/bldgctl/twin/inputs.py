@@ -39,7 +39,7 @@ def calendar(twin: Twin, index: pd.DatetimeIndex) -> dict[str, NDArray[Any]]:
     local = index.tz_convert(twin.config.timezone).tz_localize(None)
     day = local.to_numpy().astype("datetime64[D]")
     hour = (local.to_numpy() - day) / np.timedelta64(1, "h")
-    workday = np.isin(np.array(get_args(Weekday)), twin.config.schedule.workdays)[local.weekday]
+    workday = np.isin(np.array(get_args(Weekday)), twin.config.schedule.workdays)[local.day_of_week]
     if place := twin.config.schedule.holidays:
         country, _, region = place.partition("-")
         try:
@@ -54,7 +54,7 @@ def calendar(twin: Twin, index: pd.DatetimeIndex) -> dict[str, NDArray[Any]]:
     return {
         "day": day.astype(np.int32),
         "hour": hour,
-        "weekday": local.weekday.to_numpy(),
+        "weekday": local.day_of_week.to_numpy(),
         "workday": workday,
         "comfort": workday & (first <= hour) & (hour < last),
     }
