@@ -27,5 +27,6 @@ lint: $(VENV)/.installed-dev
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(TESTS)
 
+bench: export BLDGCTL_DATA ?= $(wildcard ../shared/data)
 bench: install
 	$(BIN)/python benchmarks/calibration.py

@@ -54,7 +54,12 @@ class Building:
                 f"{self.path} has format {found}, and bldgctl {__version__} reads up to {FORMAT}. "
                 "Upgrade bldgctl to open it."
             )
-        return read_yaml(self.path / CONFIG, Config)
+        config = read_yaml(self.path / CONFIG, Config)
+        if "timezone" not in config.model_fields_set:
+            raise InputError(
+                f"{self.path / CONFIG} has no time zone. Add a line such as `timezone: America/Chicago`."
+            )
+        return config
 
     def plan(self) -> Plan:
         command = f"bldgctl onboard PLAN --name {self.name}"

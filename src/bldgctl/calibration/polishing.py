@@ -9,7 +9,6 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bldgctl.calibration.objective import SMOOTHING_K, Problem, run_all
 from bldgctl.calibration.space import Vector
@@ -30,7 +29,7 @@ def slopes(problem: Problem, u: Vector, names: Sequence[str], windows: Windows) 
     base = run_all(problem, u, windows)
     counts = [~np.isnan(base.measured_c), ~np.isnan(base.measured_w)]
 
-    def slope(name: str) -> list[NDArray[np.float32]]:
+    def slope(name: str) -> list[Any]:
         at, nudged = problem.space.where(name).start, np.array(u)
         nudge = -NUDGE if u[at] + NUDGE > problem.space.high[at] else NUDGE
         nudged[at] += nudge

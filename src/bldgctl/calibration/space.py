@@ -55,7 +55,8 @@ class Space(NamedTuple):
 
 
 def make_space(defaults: Params) -> Space:
-    rows = []
+    rows: list[tuple[float, ...]] = []
+    row: tuple[float, ...]
     for name in sorted(defaults):
         if name in VARIATIONS:
             spread, _, log = VARIATIONS[name]

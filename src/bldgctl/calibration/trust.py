@@ -24,10 +24,12 @@ INDEPENDENT_PER_DAY = 4
 @jax.jit
 def _on_grid(reduced: Model, grid: Any, problem: Problem, start: int) -> tuple[Field, Trace]:
     peers, known = problem.arrays.peers, problem.warm_up + 1
-    series = rehearsal(*cut(problem.arrays[:2], start, problem.warm_up, problem.rows), problem.warm_up)
-    past, future = cut(series, 0, 0, known), cut(series, known, 0, problem.rows - 1)
-    state = advance(reduced, peers, first_state(reduced, *past, known), *past, known)[0]
-    return advance(grid, peers, grid.thermal.lift(state), *future, 0)
+    inputs, recorded = cut(problem.arrays[:2], start, problem.warm_up, problem.rows)
+    series = rehearsal(inputs, recorded, problem.warm_up)
+    inputs, recorded = cut(series, 0, 0, known)
+    state = advance(reduced, peers, first_state(reduced, inputs, recorded, known), inputs, recorded, known)[0]
+    inputs, recorded = cut(series, known, 0, problem.rows - 1)
+    return advance(grid, peers, grid.thermal.lift(state), inputs, recorded, 0)
 
 
 def confirm_on_grid(twin: Twin, problem: Problem, window: Windows, reduced_c: Any) -> dict[str, Any]:

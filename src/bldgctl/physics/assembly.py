@@ -85,7 +85,7 @@ def _diffusers(mesh: Mesh, cell_m: float) -> NDArray[np.intp]:
     pitch = max(1, round(DIFFUSER_PITCH_M / cell_m))
     square = (mesh.zone[air] << 40) + (row // pitch << 20) + column // pitch
     _, group, count = np.unique(square, return_inverse=True, return_counts=True)
-    away = sum((axis - (np.bincount(group, axis) / count)[group]) ** 2 for axis in (row, column))
+    away = np.hypot(*(axis - (np.bincount(group, axis) / count)[group] for axis in (row, column)))
     served = np.zeros(len(mesh.cell), np.intp)
     served[air[np.lexsort((away, group))[np.cumsum(count) - count]]] = count
     return served

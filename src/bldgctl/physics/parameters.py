@@ -1,6 +1,6 @@
 """Every number that calibration may fit, with its default and its range."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from jaxtyping import Array
@@ -116,9 +116,9 @@ PARAMETERS = FABRIC | PAPER | DELIVERY | PLANT
 
 def default_params(zones: int, physics: Physics = "full") -> Params:
     table = (FABRIC if physics == "full" else PAPER) | DELIVERY | PLANT
-    values = {name: np.float32(parameter.default) for name, parameter in table.items()}
-    varied = {
+    values: dict[str, Any] = {name: np.float32(parameter.default) for name, parameter in table.items()}
+    varied: dict[str, Any] = {
         name: np.full([size or zones for size in variation.shape], variation.log, np.float32)
         for name, variation in VARIATIONS.items()
     }
-    return values | varied  # type: ignore[return-value]
+    return values | varied

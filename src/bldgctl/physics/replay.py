@@ -75,7 +75,7 @@ def _drive(plant: hvac.Plant, recorded: Recorded) -> _Drive:
         * jnp.maximum(recorded.water_c[:, None] - supply, 0)
     )
     electric = valve * plant.electric_reheat_w * p["zone_reheat"]
-    entering, duct = known(recorded.discharge_c, supply + valve * lift), 0.0
+    entering, duct = known(recorded.discharge_c, supply + valve * lift), jnp.zeros(())
     if recorded.discharge_c is not None:
         electric *= jnp.isnan(recorded.discharge_c)
         duct = ~jnp.isnan(recorded.discharge_c) * (p["duct_rise"] + p["zone_duct"])
@@ -108,7 +108,7 @@ def advance(
         seen = jnp.where(count > 0, seen, jnp.take_along_axis(seen, jnp.argmax(count > 0, 0)[None], 0))
     action = Action(recorded.water_c, recorded.supply_c, recorded.on, jnp.ones_like(recorded.on))
 
-    def step(state: Any, row: Any) -> tuple[Any, tuple[Array, ...]]:
+    def step(state: Any, row: Any) -> tuple[Any, tuple[Array, Array, Array, Array]]:
         loads, drive, seen, trust, thermostat, action, inputs, key = row
         drift = thermal.drift(state, loads)
         supply = hvac.to_zones(plant, action.supply_c)
@@ -135,7 +135,8 @@ def advance(
 
     keys = jax.random.split(jax.random.key(0), rows) if getattr(thermal, "random", False) else None
     series = (jax.vmap(thermal.excite)(inputs), _drive(plant, recorded), seen, trust, recorded.thermostat)
-    state, (zone_c, heat, flow, reheat) = jax.lax.scan(step, state, (*series, action, inputs, keys))
+    everything: Any = (*series, action, inputs, keys)
+    state, (zone_c, heat, flow, reheat) = jax.lax.scan(step, state, everything)
     air = Air(flow, reheat, flow, flow)
     power = jax.vmap(hvac.power, (None, 0, 0, 0, 0, 0))(
         plant, air, zone_c, action, action.supply_c, inputs.outside_c

@@ -123,7 +123,7 @@ def _on_grid(one: Series, grid: Grid, notes: Notes) -> Values:
 
 
 def _report_gaps(columns: dict[str, Values], grid: Grid, notes: Notes) -> None:
-    longest = {}
+    longest: dict[str, int] = {}
     for name, values in columns.items():
         if (blank := np.isnan(values)).any():
             gap = (np.diff(np.flatnonzero(~blank)).max(initial=1) - 1) * grid.step

@@ -145,11 +145,11 @@ def _change_evidence(use: Use, times: Times, values: Values, rhythm: Rhythm) -> 
     repeats = np.count_nonzero(moves[:-1] == 0)  # an export often ends with the current value
     if repeats > 0.02 * moves.size or not moves.any():
         return int(times.size < 3)
-    smallest = np.count_nonzero(moves <= 1.5 * moves[moves > 0].min())
+    smallest = int(np.count_nonzero(moves <= 1.5 * moves[moves > 0].min()))
     idle = values.size == times.size and np.count_nonzero(gapped & (values[:-1] == 0)) > 1
     many = not rhythm.regular or np.count_nonzero(gapped) > max(2, 0.01 * gapped.size)
     # A sensor that often moves by its smallest step also rests often. A few gaps are only lost rows.
-    coarse = max(6, 10 * repeats, 0.02 * moves.size) <= smallest <= 8 * np.count_nonzero(gapped)
+    coarse = max(6, 10 * int(repeats), 0.02 * moves.size) <= smallest <= 8 * np.count_nonzero(gapped)
     return 2 if (setting and not repeats) or idle or (many and (coarse or gapped.mean() > 0.3)) else 1
 
 
@@ -192,7 +192,7 @@ def _to_rate(screen: Screen, use: Use, rhythm: Rhythm, notes: Notes) -> Rhythm:
 def _accumulates(amounts: Values) -> bool:
     moves = np.diff(amounts[amounts != 0])
     rises, falls = np.count_nonzero(moves > 0), np.count_nonzero(moves < 0)
-    return (
+    return bool(
         rises >= 2
         and falls <= rises / 8
         and (rises >= 0.1 * moves.size or not falls)

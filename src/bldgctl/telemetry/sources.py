@@ -70,8 +70,8 @@ class _Finder:
             for file in (Path(folder, name) for name in sorted(names)):
                 relative = file.relative_to(path)
                 if self._wanted(relative.parts, str(file)) and file.is_file():
-                    parts = (path.resolve().name, *relative.parent.parts, file.stem)
-                    yield from self._open(Source(file, str(file), parts, named=False), 0)
+                    trail = (path.resolve().name, *relative.parent.parts, file.stem)
+                    yield from self._open(Source(file, str(file), trail, named=False), 0)
 
     def _wanted(self, parts: tuple[str, ...], label: str) -> bool:
         if not parts or any(map(_hidden, parts)):

@@ -186,7 +186,7 @@ def _joined(rows: Sequence[Sequence[str]], names: Sequence[str]) -> list[str]:
     numbers = [
         float(row[1].replace(",", "."))
         for row in rows
-        if re.fullmatch(r"[0-9]+[.,]?[0-9]*", (row[1:2] and row[1]) or "")
+        if re.fullmatch(r"[0-9]+[.,]?[0-9]*", row[1] if len(row) > 1 else "")
     ]
     largest = max(numbers, default=0)
     stamps = []

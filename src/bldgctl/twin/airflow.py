@@ -68,9 +68,9 @@ def _shared_flow(
 ) -> tuple[Values | None, Values]:
     """For boxes with no flow sensor: what is left of the nearest meter's flow, and who shares it."""
     equipment = twin.equipment
-    has_box = np.asarray(equipment.plant.serves).any(0)
+    has_box = np.asarray(equipment.plant.serves).sum(0) > 0
     own = np.zeros(stopped.shape, np.float32) if flow is None else flow
-    counted = np.zeros(len(has_box), bool) if flow is None else (~np.isnan(flow) & ~stopped).any(0)
+    counted = (~np.isnan(own) & ~stopped).sum(0) * (flow is not None) > 0
     own = np.where(counted, own, 0)
     shared, peers = np.full(stopped.shape, np.nan, np.float32), np.eye(len(has_box), dtype=np.float32)
     taken: list[tuple[NDArray[np.bool_], Values]] = []

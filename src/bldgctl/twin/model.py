@@ -90,11 +90,13 @@ class Twin:
     def structure(self) -> Structure:
         first, last = self.config.schedule.comfort_hours
         plant, peak = self.equipment.plant, self.habits.peak_flow_m3s
-        flow = np.where(np.isnan(plant.max_flow_m3s) & (peak > 0), peak, plant.max_flow_m3s)
-        hours = np.clip(np.minimum(np.arange(24) + 0.5, last) - np.maximum(np.arange(24) - 0.5, first), 0, 1)
+        flow: Any = np.where(np.isnan(plant.max_flow_m3s) & (peak > 0), peak, plant.max_flow_m3s)
+        hours: Any = np.clip(
+            np.minimum(np.arange(24) + 0.5, last) - np.maximum(np.arange(24) - 0.5, first), 0, 1
+        )
         return jax.device_put(
             Structure(self.layout, plant._replace(max_flow_m3s=flow), hours.astype(np.float32))
-        )  # type: ignore[arg-type]
+        )
 
     def model(self, solver: str = "reduced", step_s: float = STEP_S, params: Params | None = None) -> Model:
         if solver not in ("reduced", "grid"):

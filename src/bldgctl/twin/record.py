@@ -119,14 +119,14 @@ def read_record(
         supply_c=_fill(supply, clock.supply_c if mode == "thermostat" else ASSUMED_SUPPLY_C),
         water_c=_fill(water, clock.water_c if mode == "thermostat" else ASSUMED_WATER_C),
         on=on,  # type: ignore[arg-type]
-        flow_m3s=flow,
+        flow_m3s=flow,  # type: ignore[arg-type]
         shared_m3s=shared,  # type: ignore[arg-type]
         opening_c=None if shared is None else cooling,
         discharge_c=discharge,
         valve=by_zone(f.REHEAT_VALVE, 0.01),
         radiator=by_zone(f.RADIATOR_VALVE, 0.01),
         heat_w=heat,
-        thermostat=undriven if undriven.any() else None,
+        thermostat=undriven if undriven.any() else None,  # type: ignore[arg-type]
     )
 
     notes = list(sky.notes)

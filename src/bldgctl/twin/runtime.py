@@ -19,7 +19,7 @@ def use_device(device: str | None = None) -> None:
     """Choose the device, and keep compiled programs between runs. Call it before any JAX work."""
     if jaxlib.__version__.startswith("0.10."):  # XLA aborts on a flag that it does not know
         os.environ.setdefault("XLA_FLAGS", QUICK_COMPILING)
-    if jax.config.jax_compilation_cache_dir is None:
+    if jax.config.values["jax_compilation_cache_dir"] is None:
         with suppress(OSError):  # without a cache, runs only start more slowly
             _use_cache(user_cache_path("bldgctl") / "jax")
     # A GPU would otherwise multiply single-precision matrices with ten bits.

@@ -63,8 +63,8 @@ def synthetic_table(
     )
     handlers = len(twin.equipment.handlers)
     clock = time_clock(inputs, handlers)
-    nudge = np.repeat(random.uniform(-1, 1, (rows // CHUNK, 1 + handlers)), CHUNK, 0).astype(np.float32)
-    supply = np.clip(clock.supply_c + 3 * nudge[:, 1:], 11.85, 26.85)
+    nudge: Any = np.repeat(random.uniform(-1, 1, (rows // CHUNK, 1 + handlers)), CHUNK, 0).astype(np.float32)
+    supply: Any = np.clip(clock.supply_c + 3 * nudge[:, 1:], 11.85, 26.85)
     actions: Any = Action(clock.water_c + 5 * nudge[:, 0], supply, np.ones_like(supply), np.ones_like(supply))
 
     def part(first: int, last: int) -> tuple[Action, Inputs]:

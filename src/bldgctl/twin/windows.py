@@ -46,7 +46,7 @@ def tile(record: Record, spans: Iterable[Span], rows: int, stride: int | None = 
     A window begins at its first row with a reading, stops at the end of its span, and is left out if it has
     nothing to score.
     """
-    read = ~np.isnan(record.recorded.zone_c).all(1)
+    read = (~np.isnan(record.recorded.zone_c)).sum(1) > 0
     found = set()
     for span in spans:
         last = record.row(span.end)
@@ -70,7 +70,8 @@ def forecasts(model: Model, arrays: Arrays, windows: Windows, warm_up: int, rows
     """A trace of [window, row, ...], whose first row is the start."""
 
     def one(start: Array) -> Trace:
-        return forecast(model, arrays.peers, *cut(arrays[:2], start, warm_up, rows), warm_up)
+        inputs, recorded = cut(arrays[:2], start, warm_up, rows)
+        return forecast(model, arrays.peers, inputs, recorded, warm_up)
 
     return jax.vmap(one)(windows.start)
 
