@@ -32,6 +32,8 @@ from bldgctl.errors import InputError
 from bldgctl.twin.inputs import steps
 
 Info = dict[str, Any]
+_exact = jax.default_matmul_precision("highest")
+"""A GPU would otherwise multiply with ten bits. The caller's own JAX settings are left alone."""
 
 
 @eqx.filter_jit
@@ -65,6 +67,7 @@ class _Building:
     """A value: keep it, and assign it back, to save and to branch an episode."""
     np_random: np.random.Generator
 
+    @_exact
     def __init__(
         self,
         building: str | None = None,
@@ -106,11 +109,13 @@ class _Building:
             Box(-1, 1, (len(self.action_names),)),
         )
 
+    @_exact
     def _begin(self, count: int) -> tuple[Any, Info]:
         keys = self.np_random.integers(2**32, size=(count, 2), dtype=np.uint32)
         first = self.np_random.choice(self._starts, count)
         return self._keep(*_reset(self.task, self.period.series, keys, first, self._length))
 
+    @_exact
     def _advance(self, vectors: Any) -> tuple[Any, Info]:
         if self.state is None or self._truncated().any():
             raise gymnasium.error.ResetNeeded(

@@ -79,4 +79,4 @@ def _show(result: dict[str, Any]) -> None:
     )
     if result["synthetic"]:
         say("These scores are synthetic: the model was not fitted to measured data.")
-    say(f"Wrote {result['file']}. Next: `bldgctl evaluate`.")
+    say(f"Wrote {result['file']}. `bldgctl report` plots its training. Next: `bldgctl evaluate`.")

@@ -143,7 +143,7 @@ def recorded(twin: Twin, task: Task, period: Period) -> Recorded:
 
     logged = table.reindex(period.index, method="nearest", tolerance=max(logs.step / 2, STEP)).to_numpy()
     usual = table.groupby(slot(table.index)).median().reindex(slot(period.index)).fillna(table.median())
-    clock = np.column_stack(time_clock(period.series.inputs, task.handlers)[:2])
+    clock = np.column_stack(time_clock(period.series.inputs, task.handlers)[:2])[: len(logged)]
     used = np.array([task.model.plant.boiler_w > 0, *[True] * task.handlers])
     if absent := list(table.columns[table.isna().all() & used]):
         log.warning("`recorded` follows the time clock for %s, with no setpoint logged.", ", ".join(absent))

@@ -73,6 +73,8 @@ def transitions(twin: Twin, task: Task, period: Period, telemetry: Telemetry) ->
         if design_w > 0 and not np.nan_to_num(watts).any():
             log.warning("No use of %s is metered, so the policy will take it to be free.", fuel)
     outputs = _outputs(twin, logs, *power)
+    if (between := telemetry.step // logs.step - 1) > 0:  # a slow logger's reading holds until its next
+        outputs = outputs._replace(zone_c=pd.DataFrame(outputs.zone_c).ffill(limit=between).to_numpy())
     inputs = logged_inputs(twin, logs, series.inputs)
     reward = score(task.objective, series.rates, inputs, outputs.zone_c, *power, 1.0).reward
     usable = np.isin(rows, period.rows) & ~np.isnan(outputs.zone_c).all(1)

@@ -148,7 +148,7 @@ def _choose(twin: Twin, asked: Sequence[str]) -> tuple[list[str], list[str]]:
         log.warning(
             "No policy is trained, so only baselines are compared. Run `bldgctl train sac %s`.", building.name
         )
-    names = [BASELINE, "g36", "constant", "mpc", *learnt]
+    names = [BASELINE, "g36", "constant", "mpc", "mpc-perfect", *learnt]
     if (building.path / TELEMETRY).exists():
         try:
             recorded_setpoints(twin, all_logs(twin))

@@ -1,5 +1,6 @@
 """Policies that search on a model: MPC, and the best constant setpoints."""
 
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -45,8 +46,8 @@ class Mpc(Policy):
     """Improves a 12-hour plan by gradient ascent through the model, and applies its first half hour."""
 
     planner: Task
-    perfect: bool = eqx.field(static=True)
-    """Whether it knows the weather and the people to come."""
+    perfect: Array
+    """Whether it knows the weather and the people to come. As an array, it spares a second compilation."""
 
     def start(self, task: Task, state: State) -> Array:
         action = state.action._replace(supply_c=jnp.full(task.handlers, 16.0))
@@ -56,8 +57,8 @@ class Mpc(Policy):
         planner, state = self.planner, _lumped(state)
         ahead = jnp.arange(planner.stride // 2, HORIZON * STRIDE, planner.stride)
         rows = at(series, state.row + ahead)
-        if not self.perfect:
-            rows = rows._replace(inputs=jax.vmap(forecast, (0, 0, None))(rows, ahead / HOUR, task.heads))
+        foreseen = jax.vmap(forecast, (0, 0, None))(rows, ahead / HOUR, task.heads)
+        rows = rows._replace(inputs=jax.tree.map(partial(jnp.where, self.perfect), rows.inputs, foreseen))
 
         def loss(plan: Array) -> Array:
             def one(state: State, step: tuple[Row, Array]) -> tuple[State, Array]:

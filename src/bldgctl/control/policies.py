@@ -87,7 +87,7 @@ def build(trial: Trial, name: str) -> tuple[Policy, dict[str, Any] | None]:
     )
     if name == "constant":
         return best_constant(planner, period, states, seed), None
-    return Mpc(planner, perfect=name == "mpc-perfect", hold=STRIDE), None
+    return Mpc(planner, jax.device_put(np.bool_(name == "mpc-perfect")), hold=STRIDE), None
 
 
 @eqx.filter_jit

@@ -30,6 +30,8 @@ LEAD = 3 * DAY
 """Rows before a span, in which walls and mass settle."""
 TAIL = 2 * DAY
 """Rows after a span, for forecasts."""
+PAGE = 64 * DAY
+"""A series is padded to a multiple of this, so that runs of other lengths reuse compiled programs."""
 FORECAST_ERROR_K = 1.5
 FORECAST_ERROR_SUN = 0.3
 """With FORECAST_ERROR_K: standard deviations at long range. The sun's is a fraction."""
@@ -79,7 +81,7 @@ class Period:
 
     series: Row
     index: pd.DatetimeIndex
-    """The local time of each row."""
+    """The local time of each row, but for those that pad the series."""
     measured: NDArray[np.bool_]
     """Whether each row has real weather."""
     first: NDArray[np.int32]
@@ -104,8 +106,10 @@ class Period:
         return np.concatenate(starts).astype(np.int32)
 
 
-def make_period(twin: Twin, settings: Settings, spans: Sequence[Span], seed: int) -> Period:
-    """Weather, people and rates for `spans`. A time gets the same values whatever span it is part of."""
+def make_period(
+    twin: Twin, settings: Settings, spans: Sequence[Span], seed: int, *, warn: bool = True
+) -> Period:
+    """Weather, people and rates for `spans`. But for rounding, a time gets the same values in any span."""
     length = np.array([round((end - start) / STEP) for start, end in spans], np.int32)
     origin = min(span.start for span in spans).tz_convert("UTC")
     offsets = [round((span.start - origin) / STEP) for span in spans]
@@ -115,7 +119,7 @@ def make_period(twin: Twin, settings: Settings, spans: Sequence[Span], seed: int
     blocks = np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows) > 1) + 1)
     outdoors = [load_weather(twin.building, index[block]) for block in blocks]
     notes = [note for part in outdoors for note in part.notes]
-    for note in dict.fromkeys(notes):
+    for note in dict.fromkeys(notes if warn else ()):
         near = (index[b[LEAD]] for b, part in zip(blocks, outdoors, strict=True) if note in part.notes)
         where = "" if notes.count(note) == len(blocks) else f"From {', '.join(f'{t:%F}' for t in near)}: "
         log.warning("%s%s", where, note)
@@ -131,7 +135,11 @@ def make_period(twin: Twin, settings: Settings, spans: Sequence[Span], seed: int
     series: Any = (inputs, rates(twin, settings, index), presence, _errors(index, seed), np.int32(within))
     measured = np.concatenate([part.measured for part in outdoors])
     first = np.searchsorted(rows, offsets).astype(np.int32)
-    return Period(jax.device_put(Row(*series)), local, measured, first, length)
+    return Period(jax.device_put(jax.tree.map(_padded, Row(*series))), local, measured, first, length)
+
+
+def _padded(column: Any) -> Any:
+    return np.pad(np.asarray(column), [(0, -len(column) % PAGE), *[(0, 0)] * (column.ndim - 1)], "edge")
 
 
 def _errors(index: pd.DatetimeIndex, seed: int) -> NDArray[np.float32]:

@@ -43,7 +43,7 @@ def gain_interval(own: Values, baseline: Values) -> list[float] | None:
     """For `gain_pct` of daily returns, by the delta method for a ratio."""
     if (gain := gain_pct(own.sum(), baseline.sum())) is None:
         return None
-    found = interval(own - baseline * own.sum() / baseline.sum())
+    found = interval(own - baseline * (own.sum() / baseline.sum()))
     return found and [float(gain + 100 * end / abs(baseline.mean())) for end in found]  # type: ignore[return-value]
 
 

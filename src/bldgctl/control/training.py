@@ -190,8 +190,8 @@ def _train(
 
         # The grid would take longer to score a policy than to train it.
         judge = make_task(twin, settings, "reduced" if backend == "grid" else backend)
-        period = make_period(twin, settings, [*spans, *split.held_out], seed)
-        taught, held_out = period.only(slice(len(spans))), period.only(slice(len(spans), None))
+        taught = make_period(twin, settings, spans, seed)
+        held_out = make_period(twin, settings, split.held_out, seed, warn=False)
         sample = World(judge, taught).spread()
         states = settle(judge, sample, seed)
 
@@ -210,6 +210,11 @@ def _train(
         }
         save_policy(path, policy(actor), record, origin)
         checkpoint.path.unlink(missing_ok=True)
+        if record["return"] < record["baseline_return"]:
+            cure = (
+                "more --steps" if algorithm == "sac" else "logs from every season, with setpoints that vary"
+            )
+            log.warning("This policy does worse than the time clock. It may need %s.", cure)
         return _summary(building, path, {**record, "provenance": origin})
 
 
