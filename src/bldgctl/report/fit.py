@@ -46,7 +46,7 @@ def calibration_blocks(building: Building) -> Blocks:
         "Search history",
         _history(saved["history"]),
         "The first trial has the default parameters. A trial is scored on a sample of the training days, "
-        "before refinement by gradient. The worst trials are off the scale.",
+        "before refinement by gradient. The worst trials may be off the scale.",
     )
     if folds := saved["cross_validation"]:
         rows = [
@@ -146,7 +146,7 @@ def _rounded(value: float) -> str:
 
 def _ranges(fitted: Mapping[str, Any], ensemble: Sequence[Mapping[str, Any]]) -> Figure:
     def mark(label: str, marker: str, colour: str, **more: Any) -> dict[str, Any]:
-        return {"label": label, "marker": marker, "color": colour, "ls": "", "clip_on": False, **more}
+        return {"label": label, "marker": marker, "color": colour, "ls": "", **more}
 
     default, other = mark("default", "|", FAINT, ms=9), mark("other fits", "o", PALE_BLUE, ms=5)
     sure, vague = mark("fitted", "o", BLUE), mark("undetermined", "o", ORANGE, mfc="white")
@@ -178,7 +178,7 @@ def _ranges(fitted: Mapping[str, Any], ensemble: Sequence[Mapping[str, Any]]) ->
 def _history(history: Sequence[float]) -> Figure:
     figure, (axes,) = panels(1, 1, 2.8)
     trials, best = np.arange(1, len(history) + 1), np.minimum.accumulate(history)
-    axes.plot(trials, history, ".", color=BLUE, alpha=0.35, ms=4, mew=0, label="trial")
+    axes.plot(trials, history, ".", color=BLUE, alpha=0.45, ms=5, mew=0, label="trial")
     axes.step(trials, best, where="post", color=ORANGE, label="best so far")
     top = min(max(float(np.quantile(history, 0.97)), history[0]), 4 * history[0])
     axes.set(xlabel="trial", ylabel="TS-MAE, °C", ylim=(0, 1.08 * top + 1e-6))

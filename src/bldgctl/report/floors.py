@@ -14,11 +14,11 @@ from scipy import ndimage
 
 from bldgctl.building.plan import INNER_WALL, OUTER_WALL, OUTSIDE
 from bldgctl.building.zones import Zones
-from bldgctl.report.style import INK, WIDTH_IN, new_figure
+from bldgctl.report.style import INK, WIDTH_IN, new_figure, short
 
 COVERS = ("none", "#4a5362", INK, "#62b6f0", "#c4c9d0")
 """What lies over air, an inner wall, an outer wall, a window, and a zone that has no value."""
-_LABEL_PT = 7.5
+_LABEL_PT, _LEAST_LETTERS = 7.5, 10
 _SIDE_IN, _TITLES_IN, _FLOOR_TITLE_IN, _LEAST_WIDTH_IN = 1.1, 0.55, 0.3, 6.4
 
 
@@ -31,8 +31,8 @@ class Floors:
         self._limits = {"xlim": (columns.start - 1, columns.stop), "ylim": (rows.stop, rows.start - 1)}
         high, wide = rows.stop - rows.start + 1, columns.stop - columns.start + 1
 
-        most_in = detail * np.clip(math.sqrt(len(zones.names)) * 0.8, 3.2, 8)
-        most_in = max(most_in, 1.6 * plan.floors / 3)
+        most_in = detail * np.clip(math.sqrt(len(zones.names)) * 0.9, 3.2 if plan.drawing else 2.2, 8)
+        most_in = max(most_in, 0.5 * plan.floors)
 
         def inches_per_cell(across: int) -> float:
             down = math.ceil(plan.floors / across)
@@ -81,11 +81,12 @@ class Floors:
         """Write in each zone the most of its last lines that fit; in those of `always`, all of them."""
         for zone, text in texts.items():
             floor, row, column, high, wide = self._spots[zone]
-            lines, points = text.split("\n"), 72 * self._cell_in / _LABEL_PT
-            while zone not in always and lines:
-                if 0.62 * max(map(len, lines)) + 0.3 <= wide * points and 1.2 * len(lines) <= high * points:
-                    break
-                lines = lines[1:]
+            lines, ems = text.split("\n"), 72 * self._cell_in / _LABEL_PT
+            if zone not in always:
+                letters = int((wide * ems - 0.3) / 0.62)
+                lines = [short(line, max(letters, _LEAST_LETTERS)) for line in lines]
+                while lines and (max(map(len, lines)) > letters or 1.2 * len(lines) > high * ems):
+                    lines = lines[1:]
             if lines:
                 box = {"boxstyle": "round,pad=0.15", "fc": "white", "alpha": 0.8}
                 panels[floor].text(

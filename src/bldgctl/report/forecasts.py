@@ -127,7 +127,7 @@ def _error_maps(twin: Twin, runs: Mapping[str, Hindcast]) -> Blocks:
             floors.cells(bias), "simulated − logged, °C", cmap="RdBu_r", vmin=-limit, vmax=limit
         )
         texts = {
-            zone: f"{short(label, 16)}\n{value:+z.2f}"
+            zone: f"{short(label, 20)}\n{value:+z.2f}"
             for zone, (label, value) in enumerate(zip(twin.equipment.labels, bias, strict=True))
             if not np.isnan(value)
         }

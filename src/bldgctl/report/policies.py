@@ -191,7 +191,14 @@ def _by_temperature(name: str, index: int, bins: Sequence[Mapping[str, Any]], co
         axes.plot(outside, theirs, color=FAINT, label=BASELINE)
         axes.plot(outside, ours, color=colour, label=short(name, 18))
         axes.plot(
-            outside[sure], ours[sure], "o", color=RED, ms=3, clip_on=False, label=f"p < {SIGNIFICANT:g}"
+            outside[sure],
+            ours[sure],
+            "o",
+            color=RED,
+            ms=3,
+            clip_on=False,
+            in_layout=False,
+            label=f"p < {SIGNIFICANT:g}",
         )
         axes.set(title=title, xlabel="outside, °C" * (axes in cells[2:]), ylim=(0, None))
     legend(figure, axes.lines)
