@@ -124,6 +124,7 @@ def test_a_lost_dask_worker_is_made_good(stall):
         (["--stage", "status --root=/"], "cannot take --root"),
         (["--stage", "import 'log.csv"], "quotes"),
         (["--stage", ""], "no stage"),
+        (["--scheduler", ""], "is empty"),
         (["wset"], "Did you mean 'west'"),
         (["north*"], "No building"),
         (["--jobs", "2", "--scheduler", "tcp://127.0.0.1:1"], "Leave out"),

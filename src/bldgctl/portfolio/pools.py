@@ -19,6 +19,8 @@ CONNECT_S = 10
 def pool(jobs: int | None, scheduler: str | None) -> AbstractContextManager[Submit]:
     if jobs is not None and scheduler is not None:
         raise InputError("A cluster runs a job in each of its threads. Leave out --jobs or --scheduler.")
+    if scheduler is not None and not scheduler.strip():
+        raise InputError("--scheduler is empty. Give an address, or leave it out to use this machine.")
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {jobs}.")
     return _local(jobs or _default_jobs()) if scheduler is None else _cluster(scheduler)
