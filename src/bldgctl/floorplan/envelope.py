@@ -86,8 +86,9 @@ def courtyards(room: Labels, walls: Mask, ink: Ink) -> list[int]:
     count = room.max() + 1
     length = np.maximum(totals(room, edges, count), 1)
     heavy = totals(room, edges & (thickness > 0.8 * outer), count) / length
-    glazed = totals(room, edges & grow(_blue_glass(ink, walls), 0.2 * ink.per_m), count) / length
-    found = ((heavy > 0.8) & (outer > 1.4 * usual)) | (glazed > 0.2)
+    blue = grow(_blue_glass(ink, walls), 0.2 * ink.per_m)
+    glazed = totals(room, edges & blue, count) / length
+    found = ((heavy > 0.8) & (outer > 1.4 * usual)) | ((glazed > 0.2) & (blue[inner].mean() < 0.2))
     found &= totals(room, outline, count) == 0
     found &= np.bincount(room.ravel()) >= COURTYARD_M2 * ink.per_m**2
     # A corridor can run between a courtyard's walls and other heavy ones, but a courtyard holds no rooms.

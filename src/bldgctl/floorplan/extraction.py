@@ -43,6 +43,8 @@ from bldgctl.floorplan.walls import Strokes, find_strokes, survivors
 
 PARTITION_M = 0.07
 """A stroke that is thinner than this is not a wall for its thickness alone."""
+CROWDED = 0.17
+"""Where lettering and symbols cover this share of a floor, they hide the walls too, and are no guide."""
 
 
 @dataclass(frozen=True)
@@ -132,6 +134,8 @@ class _Finder:
         enclosed = np.count_nonzero(~beyond(every.barrier) & ~every.barrier)
         if np.count_nonzero(inside & ~heavy.barrier) < 0.35 * enclosed:
             heavy, inside = every, self._outline(every)
+        if self.words[inside].sum() > CROWDED * inside.sum():
+            self.words[:] = False
         outer = heavy.barrier & ~shrink(inside, 0.6 * self.per_m)
         every.barrier[outer] = True
         ruled = straight(every.barrier, every.walls & ~self.words, self.per_m)
@@ -157,12 +161,15 @@ class _Finder:
         closed.barrier[outer] = True
         if thinnest == 1:
             ruled |= straight(closed.barrier, closed.walls & ~self.words, self.per_m)
-            if others.sum() < 0.05 * parting.sum() or self.settings.wall == 0:
-                evidence = replace(evidence, sturdy=grow(closed.walls, 1))
-            return closed, self._rooms(closed, inside, evidence)
-        thin = partitions(first, ~grow(closed.barrier, 0.15 * self.per_m), inked, ruled, self.per_m)
+            bare = others.sum() < 0.05 * parting.sum() or self.settings.wall == 0
+            sturdy = thicker_than(closed.walls, 1 if bare else max(0.09 * self.per_m, 2.5 * self.ink.finest))
+            return closed, self._rooms(closed, inside, replace(evidence, sturdy=grow(sturdy, 1)))
+        thin = partitions(first, closed.barrier, inked, ruled, self.per_m)
         closed.barrier[thin] = closed.walls[thin] = True
-        return closed, self._rooms(closed, inside, self._evidence(closed))
+        evidence = self._evidence(closed)
+        if clutter[thinnest - 1] * others.sum() > 0.35 * parting.sum():
+            evidence = replace(evidence, smallest=SMALLEST_AMONG_SYMBOLS)
+        return closed, self._rooms(closed, inside, evidence)
 
     def _evidence(self, closed: _Walls) -> Evidence:
         """For walls that were chosen by their thickness."""
@@ -192,7 +199,7 @@ class _Finder:
         loss = 1.6 * (1 - walls) + 2 * (sturdy - walls).clip(0)
         if clutter is not None and (gain := 1 - clutter - loss).max() >= 0.15:
             good = np.flatnonzero(gain >= gain.max() - 0.06) + 1
-            return int(good[(len(good) - 1) // 3])
+            return max(1, min(int(good[(len(good) - 1) // 3]), round(0.72 * np.count_nonzero(walls > 0.5))))
         # With nothing to compare them with, walls still differ from a line of one pixel.
         safe = min(round(0.7 * np.count_nonzero(walls > 0.6)), round(PARTITION_M * self.per_m))
         return safe if safe > self.ink.finest else 1

@@ -1,9 +1,11 @@
 """Long straight lines: partitions that are drawn as thinly as furniture, and the structural grid."""
 
 import math
+from collections.abc import Iterator
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from bldgctl.floorplan.masks import Mask, components, extents, grow, resized, skeleton
 
@@ -28,8 +30,25 @@ def straight(closed: Mask, drawn: Mask, per_m: float) -> Mask:
     for start, stop in [] if runs is None else runs.reshape(-1, 2, 2).tolist():
         x, y = np.linspace(start, stop, round(math.dist(start, stop))).round().astype(int).T
         if inked[y, x].sum() >= length:
-            cv2.line(canvas, start, stop, 1, max(3, round(0.15 * per_m)))
+            pieces = [
+                np.array([start, stop], np.int32),
+                *_onward(inked, start, stop, per_m),
+                *_onward(inked, stop, start, per_m),
+            ]
+            cv2.polylines(canvas, pieces, False, 1, max(3, round(0.15 * per_m)))
     return canvas > 0
+
+
+def _onward(inked: Mask, start: list[int], stop: list[int], per_m: float) -> Iterator[NDArray[np.int32]]:
+    """The two ends of each short stretch of wall that carries a run on, beyond a doorway."""
+    steps = np.arange(round(5 * per_m))[:, None] * np.subtract(stop, start) / math.dist(start, stop)
+    points = np.round(stop + steps).astype(np.int32).clip(0, np.array(inked.shape[::-1], np.int32) - 1)
+    edges = np.flatnonzero(np.diff(inked[points[:, 1], points[:, 0]], prepend=False, append=False))
+    reached = 0
+    for near, far in edges.reshape(-1, 2):
+        if far - near > 0.7 * per_m and near - reached < 1.9 * per_m:
+            reached = far
+            yield points[[near, far - 1]]
 
 
 def lettering(lines: Mask, per_m: float) -> Mask:

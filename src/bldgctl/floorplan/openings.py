@@ -86,7 +86,7 @@ class Closer:
         if self.door:
             outside = beyond(self.walls | self.piers | draw(found, self.walls.shape))
             facade: list[Bridge] = []
-            for end in ends:
+            for end in self.ends:
                 if id(end) not in closed and not self._reached(end, found + facade):
                     facade += self._chain(end, outside)
             if facade:

@@ -81,8 +81,9 @@ def find_rooms(closed: Closed, inside: Mask, marks: Marks, per_m: float, evidenc
     return np.where(body, nearest(room, room > 0), 0).astype(np.int32)
 
 
-def partitions(room: Labels, unwalled: Mask, lines: Mask, straight: Mask, per_m: float) -> Mask:
-    """The borders between rooms that are drawn as long straight lines where there is no thicker wall."""
+def partitions(room: Labels, barrier: Mask, lines: Mask, straight: Mask, per_m: float) -> Mask:
+    """The borders between rooms that `barrier` misses: thin straight lines, and doors that it left open."""
+    unwalled = ~grow(barrier, 0.15 * per_m)
     first, second, at = _meetings(room)
     roomy = np.bincount(room.ravel()) >= 6 * per_m**2
     roomy[0] = False
@@ -90,6 +91,12 @@ def partitions(room: Labels, unwalled: Mask, lines: Mask, straight: Mask, per_m:
     counted = unwalled[at] & roomy[first] & roomy[second]
     length, inked, ruled = (np.bincount(pair, counted & found) for found in (True, lines[at], straight[at]))
     kept = (inked > 1.2 * per_m) & (inked > 0.5 * length) & (ruled > 0.5 * length)
+    spaces = components((room > 0) & ~barrier)[0]
+    space_of = np.zeros(len(roomy), int)
+    for label in np.flatnonzero(roomy):
+        space_of[label] = np.bincount(spaces[::4, ::4][room[::4, ::4] == label], minlength=2)[1:].argmax()
+    walled = np.bincount(pair, ~unwalled[at] & straight[at] & (space_of[first] == space_of[second]))
+    kept |= (length > 1.2 * per_m) & (inked > 0.6 * length) & (walled > 1.5 * per_m)
     found = np.zeros_like(unwalled)
     found[at] = kept[pair]
     return grow(found, 1.5)
@@ -147,7 +154,7 @@ class _Graph:
                 and length > 0.4 * per_m
                 and strong < 0.4 * length
                 and sturdy < 0.85 * length
-                and (empty > 0.25 * length or self.areas[label] < NOOK_M2)
+                and (empty > 0.4 * length or self.areas[label] < NOOK_M2)
             ]
             if not weak:
                 return

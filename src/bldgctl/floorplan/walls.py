@@ -86,6 +86,9 @@ def _narrow_holes(mask: Mask, per_m: float) -> Mask:
         | ((width <= 0.36) & (length >= 1.2 * width))
         | ((width <= THICKEST_M) & (length >= 3.5 * width))
     )
+    # A pier between two windows is as short as it is thick.
+    exposed = totals(labels, grow(beyond(mask), 0.1 * per_m), len(stats)) > 0
+    narrow |= exposed & (width <= THICKEST_M) & (length >= 0.95 * width)
     return narrow[labels] & ~mask
 
 
