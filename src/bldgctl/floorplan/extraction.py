@@ -99,13 +99,8 @@ class _Finder:
     """Chooses which strokes of one drawing are its walls."""
 
     def __init__(self, ink: Ink, marks: Marks, settings: Settings, colours: Labels | None) -> None:
-        self.ink, self.marks, self.settings, self.colours, self.per_m = (
-            ink,
-            marks,
-            settings,
-            colours,
-            ink.per_m,
-        )
+        self.ink, self.marks, self.settings, self.colours = ink, marks, settings, colours
+        self.per_m = ink.per_m
         self.strokes: Strokes = find_strokes(ink.lines, ink.per_m, marks.indoor)
         self.widest = max(4, round(0.3 * ink.per_m))
         self.left_out = 0
@@ -122,8 +117,37 @@ class _Finder:
         if self.settings.wall:
             closed = self._close(self.settings.wall * self.per_m)
             return closed, self._rooms(closed, self._outline(closed), self._evidence(closed))
-        bold = self._bold()
-        heavy = self._close(bold)
+        every, inside, outer = self._first_pass()
+        ruled = straight(every.barrier, every.walls & ~self.words, self.per_m)
+        evidence = Evidence(ruled, np.zeros_like(ruled), self.words, SMALLEST_AMONG_SYMBOLS)
+        first = find_rooms(every, inside, self.marks, self.per_m, evidence)
+
+        middles = skeleton(self.strokes.large) & shrink(inside, 0.6 * self.per_m)
+        to_border = depth(~borders(first))
+        parting, others = middles & (to_border < 0.12 * self.per_m), middles & (to_border > 0.3 * self.per_m)
+        walls, clutter = survivors(self.strokes.large, [parting, others], self.widest)
+        furnished = others.sum() > 2 * self.per_m
+        thinnest = self._thinnest(walls, clutter if furnished else None)
+        inked = grow(self.strokes.large, 1.5) & ~self.words
+        width = thinnest if thinnest > 1 else max(1, round(0.1 * self.per_m))
+        unfilled = furnished and clutter[width - 1] < 0.7 and self._unfill(inside, parting, width)
+        closed = self._close(thinnest) if thinnest > 1 or unfilled else every
+        closed.barrier[outer] = True
+        if thinnest == 1:
+            ruled |= straight(closed.barrier, closed.walls & ~self.words, self.per_m)
+            bare = others.sum() < 0.05 * parting.sum() or self.settings.wall == 0
+            sturdy = thicker_than(closed.walls, 1 if bare else max(0.09 * self.per_m, 2.5 * self.ink.finest))
+            return closed, self._rooms(closed, inside, replace(evidence, sturdy=grow(sturdy, 1)))
+        thin = partitions(first, closed.barrier, inked, ruled, self.per_m)
+        closed.barrier[thin] = closed.walls[thin] = True
+        evidence = self._evidence(closed)
+        if clutter[thinnest - 1] * others.sum() > 0.35 * parting.sum():
+            evidence = replace(evidence, smallest=SMALLEST_AMONG_SYMBOLS)
+        return closed, self._rooms(closed, inside, evidence)
+
+    def _first_pass(self) -> tuple[_Walls, Mask, Mask]:
+        """Every large stroke but the grid lines, closed; the footprint; and the outer walls."""
+        heavy = self._close(self._bold())
         inside = self._outline(heavy)
         unframed = self.ink.lines & ~self.strokes.frame
         if (lines := without_grid(unframed, heavy.walls, inside, self.per_m)) is not unframed:
@@ -138,38 +162,15 @@ class _Finder:
             self.words[:] = False
         outer = heavy.barrier & ~shrink(inside, 0.6 * self.per_m)
         every.barrier[outer] = True
-        ruled = straight(every.barrier, every.walls & ~self.words, self.per_m)
-        evidence = Evidence(ruled, np.zeros_like(ruled), self.words, SMALLEST_AMONG_SYMBOLS)
-        first = find_rooms(every, inside, self.marks, self.per_m, evidence)
+        return every, inside, outer
 
-        middles = skeleton(self.strokes.large) & shrink(inside, 0.6 * self.per_m)
-        to_border = depth(~borders(first))
-        parting, others = middles & (to_border < 0.12 * self.per_m), middles & (to_border > 0.3 * self.per_m)
-        walls, clutter = survivors(self.strokes.large, [parting, others], self.widest)
-        thinnest = self._thinnest(walls, clutter if others.sum() > 2 * self.per_m else None)
-        inked = grow(self.strokes.large, 1.5) & ~self.words
-        solid = self.strokes.large & self.ink.lines
-        width = thinnest if thinnest > 1 else min(round(0.1 * self.per_m), self.widest)
-        filled_in = walls[max(width, 1) - 1] - thicker_than(solid, width)[parting].sum() / max(
-            parting.sum(), 1
-        )
-        if filled_in < 0.2:
-            # The walls are not outlined, so what was filled in lay between pieces of furniture.
-            large = np.where(shrink(inside, 0.6 * self.per_m), solid, self.strokes.large)
-            self.strokes = replace(self.strokes, large=large)
-        closed = every if thinnest == 1 and filled_in >= 0.2 else self._close(thinnest)
-        closed.barrier[outer] = True
-        if thinnest == 1:
-            ruled |= straight(closed.barrier, closed.walls & ~self.words, self.per_m)
-            bare = others.sum() < 0.05 * parting.sum() or self.settings.wall == 0
-            sturdy = thicker_than(closed.walls, 1 if bare else max(0.09 * self.per_m, 2.5 * self.ink.finest))
-            return closed, self._rooms(closed, inside, replace(evidence, sturdy=grow(sturdy, 1)))
-        thin = partitions(first, closed.barrier, inked, ruled, self.per_m)
-        closed.barrier[thin] = closed.walls[thin] = True
-        evidence = self._evidence(closed)
-        if clutter[thinnest - 1] * others.sum() > 0.35 * parting.sum():
-            evidence = replace(evidence, smallest=SMALLEST_AMONG_SYMBOLS)
-        return closed, self._rooms(closed, inside, evidence)
+    def _unfill(self, inside: Mask, parting: Mask, width: int) -> bool:
+        """Unless the walls are outlined, what was filled in lay between pieces of furniture. Undo that."""
+        filled, solid = self.strokes.large, self.strokes.large & self.ink.lines
+        if (thicker_than(filled, width) & ~thicker_than(solid, width))[parting].sum() >= 0.2 * parting.sum():
+            return False
+        self.strokes = replace(self.strokes, large=np.where(shrink(inside, 0.6 * self.per_m), solid, filled))
+        return True
 
     def _evidence(self, closed: _Walls) -> Evidence:
         """For walls that were chosen by their thickness."""
