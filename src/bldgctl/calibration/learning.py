@@ -66,6 +66,10 @@ def train_neural(
         held = validated(trained) if split.validation else None
         for note in dict.fromkeys((*record.notes, *(held or fitted).record.notes)):
             log.warning("%s", note)
+        if not np.any(learnt.scales.mean_heat_w):
+            log.warning(
+                "The HVAC never ran in training, so its effect is not learnt. Train on days when it did."
+            )
         responses, figures = check_responses(twin, learnt, held or fitted)
         result = {
             "name": building.name,

@@ -107,11 +107,12 @@ def predict(
     building = open_building(name, root)
     telemetry = load_telemetry(building)
     twin = load_twin(building) if model == "physics" else neural_twin(uncalibrated_twin(building), model)
-    widths = (
-        twin.calibration and twin.calibration["bands"] and twin.calibration["bands"]["half_width_by_hour"]
-    )
-    if bands and not widths:
-        raise InputError("--bands needs the physics model, calibrated with full physics on an hour or more.")
+    band = twin.calibration["bands"] if bands and twin.calibration else None
+    if bands and not band:
+        raise InputError(
+            "--bands needs --model physics, and a calibration that measured them. Run "
+            f"`bldgctl calibrate {building.name}` with full physics and with refinement."
+        )
     timezone = twin.config.timezone
     first = parse_time(start, timezone)
     span = Span(first, first + pd.Timedelta(hours=hours))
@@ -121,10 +122,10 @@ def predict(
     written = (index >= first) & ((index - telemetry.table.index[0]) % telemetry.step == pd.Timedelta(0))
     if not written.any():
         raise InputError(f"No step of the telemetry falls in {span}. Ask for more --hours.")
-    unread = np.isnan(record.recorded.zone_c[row - record.warm_up : row + 1]).min(0)
-    if blind := [zone[0].name for at, zone in enumerate(twin.equipment.in_zone) if zone and unread[at]]:
+    readings = (~np.isnan(record.recorded.zone_c[row - record.warm_up : row + 1])).sum(0)
+    if blind := [zone[0].name for at, zone in enumerate(twin.equipment.in_zone) if zone and not readings[at]]:
         log.warning(
-            "Some zones have no reading in the 24 hours up to the start, so it is estimated: %s.",
+            "These zones start from an estimate, as they have no reading in the 24 hours before: %s.",
             shorten(", ".join(blind), 80, placeholder=" and more"),
         )
     result = _run(twin, record, Windows(*np.array([[row], [end]], np.int32)), end - row, model)
@@ -133,8 +134,8 @@ def predict(
     table = {
         fields.column(label, fields.ZONE_TEMPERATURE): result.predicted_c[0, :, zone] for label, zone in named
     }
-    if bands and widths:
-        width = widths_by_row(widths, pd.Timedelta(hours=1) // record.step, end - row)
+    if band:
+        width = widths_by_row(band["half_width_by_hour"], pd.Timedelta(hours=1) // record.step, end - row)
         for column, values in list(table.items()):
             table |= {f"{column}_low [degC]": values - width, f"{column}_high [degC]": values + width}
     frame = pd.DataFrame(table, index=index)[written]
