@@ -35,7 +35,7 @@ def training(building):
 
 
 def test_hidden_parameters_are_recovered(office, cli):
-    result = cli("calibrate", "office", "--trials", 200, "--json").json
+    result = cli("calibrate", "office", "--trials", 200, "--refine-steps", 80, "--json").json
     scores, twin = result["ts_mae"], uncalibrated_twin(office)
     assert result["data"] == "synthetic" and result["replay"] == "recorded" and result["trials"] == 200
     assert (

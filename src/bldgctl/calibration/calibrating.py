@@ -193,6 +193,12 @@ def _judge(
             forecasts = [*(each.predicted_c for each in (fit, *rivals)), *naive]
             ts_mae |= {n: scores.mean_error(p, fit.measured_c) for n, p in zip(names, forecasts, strict=True)}
             energy[side] = scores.energy_scores(record.meters, fit)
+    naive_best = min((ts_mae[f"{kind}_validation"] or np.inf) for kind in ("persistence", "yesterday"))
+    if (ts_mae["validation"] or 0) > naive_best:
+        log.warning(
+            "The calibrated model forecasts no better than a naive rule does. Check units, clock and device "
+            "places, and import airflow and weather if there are any."
+        )
     bands = None
     if refined.held_out_error is not None:
         widths = scores.band_widths(refined.held_out_error, problem.per_hour)

@@ -54,7 +54,7 @@ def _update(
 
 def steps_per_stage(problem: Problem) -> int:
     """Large buildings take fewer steps: each costs more, and sees more data."""
-    return int(np.clip(1500 / problem.zones**0.75, 30, 80))
+    return max(320 // problem.zones, int(np.clip(1500 / problem.zones**0.75, 30, 80)))
 
 
 def overlapping(record: Record, spans: Sequence[Span], rows: int) -> Windows:
