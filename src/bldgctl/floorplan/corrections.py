@@ -23,7 +23,7 @@ class Stroke(Schema):
     """A line through `points`."""
 
     points: tuple[Point, ...] = Field(min_length=2)
-    width_px: float | None = Field(None, gt=0, le=1000)
+    width_px: float | None = Field(default=None, gt=0, le=1000)
     """Left out, it suits the drawing's own walls."""
 
 
@@ -51,7 +51,7 @@ class Scale(Schema):
 
 
 class DrawingCorrections(Schema):
-    drawing: int = Field(1, ge=1)
+    drawing: int = Field(default=1, ge=1)
     """The n of `drawings/<n>.png`."""
     scale: Scale | None = None
     walls: tuple[Stroke, ...] = ()

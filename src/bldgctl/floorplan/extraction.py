@@ -175,7 +175,7 @@ class _Finder:
     def _evidence(self, closed: _Walls) -> Evidence:
         """For walls that were chosen by their thickness."""
         halves = depth(closed.walls)[skeleton(closed.walls)]
-        lumps = thicker_than(closed.walls, 3.6 * np.median(halves) if halves.size else 1)
+        lumps = thicker_than(closed.walls, 3.6 * float(np.median(halves)) if halves.size else 1)
         ruled = straight(closed.barrier, closed.walls & ~self.words, self.per_m)
         return Evidence(ruled, grow(closed.walls, 1), self.words | grow(lumps, 2), SMALLEST_ROOM)
 

@@ -105,7 +105,7 @@ def _outlines(inside: Mask) -> list[Mask]:
         first = stats[rows[-1][0]] if rows else None
         if first is None or stats[label, 1] + stats[label, 3] / 2 > first[1] + first[3]:
             rows.append([])
-        rows[-1].append(label)
+        rows[-1].append(int(label))
     return [owner[labels] == label for row in rows for label in sorted(row, key=lambda n: stats[n, 0])]
 
 
@@ -127,7 +127,7 @@ def _sample(layout: Layout, part: Mask, cells_per_px: float, drawing: int) -> _F
     # Both layers of the outer wall take the glazing of the stretch of outline that is nearest.
     outline = rim(~np.pad(part, 1))[1:-1, 1:-1]
     glazed = nearest(layout.window, outline) if layout.window.any() else layout.window
-    rooms = np.count_nonzero(np.bincount(labels.ravel())[1:])
+    rooms = int(np.count_nonzero(np.bincount(labels.ravel())[1:]))
     corner = np.array([rows[0], columns[0]])
     return _Floor(room, at_middles(share).round(2), at_middles(glazed), corner, cells_per_px, drawing, rooms)
 

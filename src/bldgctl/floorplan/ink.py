@@ -52,10 +52,10 @@ def find_ink(drawing: Drawing, job: Job, scale: float) -> Ink:
 
     span = min(max(round(STROKE_M * per_m), 7), 151) | 1
     padded = cv2.copyMakeBorder(image, span, span, span, span, cv2.BORDER_CONSTANT, value=paper)
-    ground = _ground(padded, span)[span:-span, span:-span]
+    ground = _ground(np.asarray(padded, np.uint8), span)[span:-span, span:-span]
     grey, ground_grey = (cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY) for picture in (image, ground))
     # JPEG keeps brightness sharp and smears colour, so a difference in colour counts for less.
-    contrast = np.maximum(cv2.subtract(ground_grey, grey), _largest(cv2.subtract(ground, image)) // 3)
+    contrast = np.maximum(cv2.subtract(ground_grey, grey), _largest(ground - np.minimum(ground, image)) // 3)
     floor = FAINTEST + 2 * float(np.median(contrast[::4, ::4]))
     tinted = contrast > floor
     reach = 2 * round(2 * max(size, 1)) + 1

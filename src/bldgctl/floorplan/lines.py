@@ -39,7 +39,7 @@ def straight(closed: Mask, drawn: Mask, per_m: float) -> Mask:
     return canvas > 0
 
 
-def _onward(inked: Mask, start: list[int], stop: list[int], per_m: float) -> Iterator[NDArray[np.int32]]:
+def _onward(inked: Mask, start: list[float], stop: list[float], per_m: float) -> Iterator[NDArray[np.int32]]:
     """The two ends of each short stretch of wall that carries a run on, beyond a doorway."""
     steps = np.arange(round(5 * per_m))[:, None] * np.subtract(stop, start) / math.dist(start, stop)
     points = np.round(stop + steps).astype(np.int32).clip(0, np.array(inked.shape[::-1], np.int32) - 1)

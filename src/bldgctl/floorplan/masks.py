@@ -58,7 +58,7 @@ def thicker_than(mask: Mask, width: float) -> Mask:
 def touching(mask: Mask, seeds: Mask, connectivity: int = 4) -> Mask:
     """The components that hold a seed."""
     count, labels = cv2.connectedComponents(_bytes(mask), connectivity=connectivity)
-    return (np.bincount(labels[seeds & mask], minlength=count) > 0).take(labels)
+    return (np.bincount(labels[seeds & mask], minlength=count) > 0).take(np.asarray(labels, np.int32))
 
 
 def beyond(barrier: Mask) -> Mask:
@@ -127,7 +127,7 @@ def nearest(values: NDArray[Any], known: Mask) -> NDArray[Any]:
     _, source = cv2.distanceTransformWithLabels(
         _bytes(~known), cv2.DIST_L2, cv2.DIST_MASK_5, labelType=cv2.DIST_LABEL_PIXEL
     )
-    return values[known][source - 1]
+    return values[known][np.asarray(source, np.int32) - 1]
 
 
 def borders(labels: Labels) -> Mask:

@@ -191,7 +191,8 @@ def _name_from(path: Path) -> str:
 
 
 def _read_all(paths: Sequence[Path], pages: Sequence[int], layers: Sequence[str]) -> tuple[Drawing, ...]:
-    sheets = [(path, page) for path in paths for page in pages or [None]]
+    wanted: Sequence[int | None] = pages
+    sheets = [(path, page) for path in paths for page in wanted or [None]]
     if len(sheets) > MAX_FLOORS:
         raise InputError(f"{len(sheets)} drawings are over the limit of {MAX_FLOORS}. Give one a floor.")
     return tuple(check_is_plan(read_drawing(path, page=page, layers=layers)) for path, page in sheets)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
+from typing import Any
 
 import cv2
 import numpy as np
@@ -125,10 +126,10 @@ class Closer:
         angles = math.atan2(end.heading[1], end.heading[0]) + fan
         rays = np.stack([np.cos(angles), np.sin(angles)], axis=1)
         steps = np.arange(min(max(GLAZING_M * self.per_m, self.door + self.per_m), 2000), dtype=np.float32)
-        x, y = np.float32(end.point)[:, None, None] + np.float32(rays.T)[:, :, None] * steps
+        x, y = end.point.astype(np.float32)[:, None, None] + rays.T.astype(np.float32)[:, :, None] * steps
         height, width = self.solid.shape
 
-        def along(image: NDArray[np.generic]) -> NDArray[np.float32]:
+        def along(image: NDArray[Any]) -> NDArray[Any]:
             """[ray, step]; 0 off the page."""
             return cv2.remap(image.view(np.uint8) if image.dtype == bool else image, x, y, cv2.INTER_NEAREST)
 

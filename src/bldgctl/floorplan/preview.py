@@ -60,7 +60,7 @@ def _panel(plan: Plan, floor: int, drawings: tuple[Drawing, ...], zoom: int) -> 
         drawing = drawings[plan.drawing[floor]]
         to_panel = plan.to_cell[floor] * zoom
         grey = cv2.cvtColor(drawing.image, cv2.COLOR_RGB2GRAY)
-        grey = resized(grey if np.median(grey[::8, ::8]) > 127 else ~grey, to_panel[0, 0] / drawing.zoom)
+        grey = resized(grey if np.median(grey[::8, ::8]) > 127 else 255 - grey, to_panel[0, 0] / drawing.zoom)
         to_panel[:, :2] = np.eye(2)
         under = cv2.warpAffine(grey, to_panel, colour.shape[1::-1], borderValue=255)
         colour *= 0.6 + under[..., None] * np.float32(0.4 / 255)

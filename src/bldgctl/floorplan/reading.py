@@ -195,7 +195,8 @@ def _pdf(path: Path, page: int | None) -> Drawing:
             def render(zoom: float) -> Image:
                 return flatten(sheet.render(zoom, may_draw_forms=False, draw_annots=False).to_pil())
 
-            return _rendered(path, *sheet.get_size(), render)
+            width, height = sheet.get_size()
+            return _rendered(path, width, height, render)
     except pypdfium2.PdfiumError as error:
         raise InputError(f"Cannot read {path}: {error} Export it again, with no password.") from None
 

@@ -89,7 +89,8 @@ def _estimate(layouts: Sequence[Layout]) -> tuple[float, str]:
     areas = areas[areas > 0]
     doors = [width for layout in layouts for width in layout.doors]
     if len(doors) >= max(3, len(areas) / 3):
-        scale, how = DOORWAY_M / np.median(doors), f"the median of {len(doors)} doorways to be {DOORWAY_M} m"
+        scale = DOORWAY_M / float(np.median(doors))
+        how = f"the median of {len(doors)} doorways to be {DOORWAY_M} m"
     else:
         scale, how = math.sqrt(ROOM_M2 / np.median(areas)), f"the median room to be {ROOM_M2:g} m²"
     return float(f"{scale:.3g}"), how
