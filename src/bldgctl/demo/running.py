@@ -47,7 +47,7 @@ class Effort(NamedTuple):
     sac: dict[str, Any]
     modnn: dict[str, Any]
     evaluate: dict[str, Any]
-    heat_map_days: float
+    simulate: dict[str, Any]
 
 
 FULL = Effort(
@@ -56,15 +56,15 @@ FULL = Effort(
     sac={"steps": 80_000},
     modnn={"steps": 150, "learning_curve": True},
     evaluate={"policies": ("g36", "constant", "sac")},
-    heat_map_days=1,
+    simulate={"days": 1, "solver": "grid"},
 )
 QUICK = Effort(
     days=3,
-    calibrate={"trials": 5, "refine_steps": 0},
+    calibrate={"trials": 100, "refine_steps": 0},
     sac={"steps": 500},
     modnn={"steps": 5, "folds": 2},
     evaluate={"policies": ("sac",), "days": 1},
-    heat_map_days=0.125,
+    simulate={"days": 0.125},
 )
 
 
@@ -100,12 +100,7 @@ def demo(
         learnt = run("train modnn", train_neural, **effort.modnn)
         judged = run("evaluate", evaluate, **effort.evaluate)
         heat_maps = [str(building.path / f"heat-map{suffix}") for suffix in (".png", ".gif")]
-        day: dict[str, Any] = {
-            "start": HEAT_MAP_START,
-            "days": effort.heat_map_days,
-            "solver": "grid",
-            "policy": "sac",
-        }
+        day = {"start": HEAT_MAP_START, **effort.simulate, "policy": "sac"}
         with (
             _timed(seconds, "simulate", f"{name} {_flags(day | {'heat_map': tuple(heat_maps)})}"),
             save_heat_maps(heat_maps, name, root) as on_frame,
