@@ -114,7 +114,7 @@ def calibrate(
         searched = [name for name in free if name in PARAMETERS and name not in PLANT]
         best, history = _search(study, space, fitted, searched, trials, sampler, seed)
         refined = Refined(best, [], 0.0, {}, None)
-        if physics == "full" and refine_steps != 0:
+        if refines := physics == "full" and refine_steps != 0:
             steps = refine_steps or steps_per_stage(fitted.problem)
             refined = refine(fitted.problem, fitted.record, split.train, best, searched, steps, seed)
         params, *others = (jax.device_get(space.decode(u)) for u in (refined.best, *refined.ensemble))
@@ -124,7 +124,10 @@ def calibrate(
         result |= {"replay": fitted.record.mode, "study": where, "trials_run": study.ran}
         result |= {"storage": database and database.address}
         result |= _judge(twin, fitted, held, best, refined)
-        result |= {"parameters": _parameters(twin, fitted, free, refined.best), "history": history}
+        result |= {
+            "parameters": _parameters(twin, fitted, free if refines else searched, refined.best),
+            "history": history,
+        }
         result |= {"setpoint_range": _setpoint_range(fitted.record, split.train), "model": describe(twin)}
         with building.writing():
             building.write_result(CALIBRATION, result, provenance)
