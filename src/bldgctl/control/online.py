@@ -34,9 +34,10 @@ BLOCK = 10
 STAGES = 10
 """The least number of checks and checkpoints in a run."""
 REWARD_SCALE = 20.0
-MARGIN_K, CAUTION = 0.15, 10.0
-"""Training also penalises each degree by which an occupied zone is past a line MARGIN_K inside its band,
-at CAUTION times the comfort weight. The reward alone gives no warning until a box has run out of capacity.
+MARGIN_K, CAUTION = 0.15, 3.0
+"""From half an hour before anyone may be in, training also penalises the mean degrees by which zones are past
+a line MARGIN_K inside their band: by its square root, at CAUTION times the comfort weight. The reward alone
+gives no warning until a box has run out of capacity, and hardly notices one zone among a hundred.
 """
 
 
@@ -82,11 +83,12 @@ def _explore(task: Task, series: Row, actor: Actor, states: State, key: Array) -
     def decide(carry: tuple[State, View], key: Array) -> tuple[tuple[State, View], Transitions]:
         state, view = carry
         vector = sample(actor.layers, actor.scaling(view), key)[0]
-        inputs = at(series, state.row + jnp.arange(HOLD)).inputs
+        rows = state.row + jnp.arange(HOLD)
         state, records = hold(task, series, state, actions.decode(task.actions, vector), HOLD)
-        share = inputs.people / jnp.maximum(inputs.people.sum(-1, keepdims=True), 1e-9)
-        close_k = (share * jnp.clip(excursion(inputs, records.outputs.zone_c) + MARGIN_K, 0, 1)).sum(-1)
-        reward = records.score.reward - CAUTION * task.objective.weights[0] * close_k
+        past_k = jnp.clip(excursion(at(series, rows).inputs, records.outputs.zone_c) + MARGIN_K, 0, 4)
+        expected = series.presence[rows] + series.presence[rows + HOLD] > 0
+        risk = expected * jnp.sqrt(past_k @ task.heads / (task.heads.sum() + 1e-9))
+        reward = records.score.reward - CAUTION * task.objective.weights[0] * risk
         after = observe(task, series, state)
         return (state, after), Transitions(view, vector, REWARD_SCALE * reward.mean(), after)
 

@@ -115,15 +115,12 @@ def make_period(
     offsets = [round((span.start - origin) / STEP) for span in spans]
     padded = (np.arange(o - LEAD, o + n + TAIL) for o, n in zip(offsets, length, strict=True))
     rows = np.unique(np.concatenate(list(padded)))
-    index = origin + pd.to_timedelta(rows * STEP_S, unit="s")
-    blocks = np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows) > 1) + 1)
-    outdoors = [load_weather(twin.building, index[block]) for block in blocks]
-    notes = [note for part in outdoors for note in part.notes]
-    for note in dict.fromkeys(notes if warn else ()):
-        near = (index[b[LEAD]] for b, part in zip(blocks, outdoors, strict=True) if note in part.notes)
-        where = "" if notes.count(note) == len(blocks) else f"From {', '.join(f'{t:%F}' for t in near)}: "
-        log.warning("%s%s", where, note)
-    inputs = make_inputs(twin, index, seed, pd.concat([part.table for part in outdoors]))
+    every = np.arange(rows[0], rows[-1] + 1)
+    times, kept = origin + pd.to_timedelta(every * STEP_S, unit="s"), np.isin(every, rows)
+    outdoors, index = load_weather(twin.building, times, kept), times[kept]
+    for note in outdoors.notes if warn else ():
+        log.warning("%s", note)
+    inputs = make_inputs(twin, index, seed, outdoors.table[kept])
 
     schedule, local = twin.config.schedule, index.tz_convert(twin.config.timezone)
     presence = inputs.workday * expected_presence(
@@ -133,9 +130,10 @@ def make_period(
     month = clock.astype("datetime64[M]")
     within = np.stack([clock - month, month + 1 - clock], 1) // STEP.to_timedelta64()
     series: Any = (inputs, rates(twin, settings, index), presence, _errors(index, seed), np.int32(within))
-    measured = np.concatenate([part.measured for part in outdoors])
     first = np.searchsorted(rows, offsets).astype(np.int32)
-    return Period(jax.device_put(jax.tree.map(_padded, Row(*series))), local, measured, first, length)
+    return Period(
+        jax.device_put(jax.tree.map(_padded, Row(*series))), local, outdoors.measured[kept], first, length
+    )
 
 
 def _padded(column: Any) -> Any:
