@@ -1,11 +1,14 @@
 """Time and memory as cells, days and zones grow, on synthetic plans with synthetic telemetry."""
 
+import sys
 import tempfile
 from pathlib import Path
 
 from measuring import Run, bldgctl, generated_plan, onboard
 
 SCALE, START = 0.05, ("--start", "2023-01-02")
+EFFORT = ("--trials", 200, "--refine-steps", 10)
+"""The same at every size, and less than the default, to keep the benchmark short."""
 
 
 def show(what: str, run: Run, first: Run) -> None:
@@ -31,7 +34,7 @@ def days(root: Path) -> None:
     runs = []
     for length, end in ((36, "2023-02-07"), (360, "2023-12-28")):
         split = ("--train", f"2023-01-02/{end}", "--validate", "2023-12-28/2024-01-02")
-        runs.append(bldgctl(root, "calibrate", "days", *split))
+        runs.append(bldgctl(root, "calibrate", "days", *EFFORT, *split))
         show(f"calibrate 50 zones on {length} days", runs[-1], runs[0])
 
 
@@ -41,11 +44,12 @@ def zones(root: Path) -> None:
         name = f"zones-{count}"
         onboard(root, name, generated_plan(root, count, 30 * count, 0.25), 0.25, 0.5)
         bldgctl(root, "synthesize", name, *START, "--days", 4)
-        runs.append(bldgctl(root, "calibrate", name))
+        runs.append(bldgctl(root, "calibrate", name, *EFFORT))
         show(f"calibrate {count} zones on 3 days", runs[-1], runs[0])
 
 
 if __name__ == "__main__":
-    for part in (cells, days, zones):
+    parts = {"cells": cells, "days": days, "zones": zones}
+    for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as folder:
-            part(Path(folder))
+            parts[name](Path(folder))
