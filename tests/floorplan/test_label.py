@@ -32,7 +32,7 @@ def building(root):
     to_cell = np.stack([np.eye(2, 3) / 10] * 2)
     plan = Plan(kind, room, kind > 9, ("101", "102", "201", "202"), 0.5, to_cell, (0, 1))
     plan.save(root / "B" / "plan.npz", {})
-    (root / "B" / "building.yaml").touch()
+    (root / "B" / "building.yaml").write_text("timezone: UTC\n")
     return Building(root / "B")
 
 

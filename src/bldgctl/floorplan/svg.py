@@ -91,8 +91,11 @@ def _parse(path: Path, max_bytes: int) -> Element:
             raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(max_bytes + 1)
         if len(raw) > max_bytes:
             raise InputError(f"{path} unpacks to over {max_bytes // 10**6} MB. Export the floor plan alone.")
+        raw = raw.lstrip(b" \t\r\n")
+        declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", raw)  # Expat reads no Asian code page
+        text = raw.decode(declared[1].decode()) if declared else raw
         # Illustrator declares entities for its namespaces. Expat itself limits how far they can expand.
-        return ElementTree.fromstring(raw.lstrip(b" \t\r\n"), forbid_entities=False, forbid_external=True)
+        return ElementTree.fromstring(text, forbid_entities=False, forbid_external=True)
     except InputError:
         raise
     except (ParseError, ValueError, LookupError, OSError, EOFError, zlib.error) as error:
