@@ -13,7 +13,7 @@ import numpy as np
 from stable_baselines3 import SAC
 from stable_baselines3.common.env_checker import check_env
 
-from bldgctl.control.evaluation import evaluate
+from bldgctl import api
 
 FILE = "sb3_sac.zip"
 
@@ -49,7 +49,7 @@ def main() -> None:
     )
     agent.learn(asked.steps).save(FILE)
 
-    result = evaluate(asked.name, policies=["g36", "train_sb3:act"], root=asked.root)
+    result = api.evaluate(asked.name, policies=["g36", "train_sb3:act"], root=asked.root)
     for name, score in result["policies"].items():
         print("{:15} return {return:.1f} ({gain_pct:+.1f}%), {discomfort_kh:.2f} K·h".format(name, **score))
 

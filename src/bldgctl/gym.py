@@ -1,4 +1,4 @@
-"""Gymnasium environments: thin wrappers round the pure functions of `bldgctl.control.environment`.
+"""Gymnasium environments: thin wrappers round the pure `reset`, `step` and `observe`, which are public too.
 
 `gymnasium.make("bldgctl.gym:Building-v0", building="SB1")`, or `gymnasium.make_vec` with `num_envs`.
 """
@@ -18,9 +18,9 @@ from gymnasium.vector.utils import batch_space
 
 from bldgctl.building.directory import Root, open_building
 from bldgctl.building.times import Span
-from bldgctl.control import actions, environment
-from bldgctl.control.environment import State, Task
-from bldgctl.control.observation import LIMIT
+from bldgctl.control import actions
+from bldgctl.control.environment import State, Task, complain, make_task, reset, step
+from bldgctl.control.observation import LIMIT, observe
 from bldgctl.control.policies import checked_vector, look
 from bldgctl.control.policy_file import interface
 from bldgctl.control.rollout import hold
@@ -31,6 +31,8 @@ from bldgctl.control.training import controllable_twin
 from bldgctl.errors import InputError
 from bldgctl.twin.inputs import steps
 
+__all__ = ["BuildingEnv", "BuildingVectorEnv", "complain", "observe", "reset", "step"]
+
 Info = dict[str, Any]
 _exact = jax.default_matmul_precision("highest")
 """A GPU would otherwise multiply with ten bits. The caller's own JAX settings are left alone."""
@@ -39,7 +41,7 @@ _exact = jax.default_matmul_precision("highest")
 @eqx.filter_jit
 def _reset(task: Task, series: Row, keys: Any, first: Any, length: int) -> tuple[State, Any, Info]:
     def one(key: Any, first: Any) -> tuple[State, Any, Info]:
-        state = environment.reset(task, series, key, first, length)
+        state = reset(task, series, key, first, length)
         return state, *look(task, series, state)
 
     return jax.vmap(one)(keys, first)
@@ -92,13 +94,14 @@ class _Building:
             raise InputError(f"hold must divide an episode's {len(index)} steps, and {hold} does not.")
         if start is not None:
             spans = [Span(index[0], index[-1] + STEP)]
-        self.task = environment.make_task(twin, chosen, backend)
-        self.period = make_period(twin, chosen, spans, occupancy_seed)
-        self._hold, self._length, self._starts = hold, len(index), self.period.episodes(len(index))
-        if not len(self._starts):
+        self.task = make_task(twin, chosen, backend)
+        period = make_period(twin, chosen, spans, occupancy_seed)
+        self.series, self._times = period.series, period.index
+        self._hold, self._length, self.starts = hold, len(index), period.episodes(len(index))
+        if not len(self.starts):
             raise InputError(f"No run of training days is {days:g} days long. Give fewer days, or a start.")
 
-        names: Any = interface(twin, self.task, self.period.series)
+        names: Any = interface(twin, self.task, self.series)
         own = [
             f"{handler}@{name}" for handler in names["air_handlers"] for name in names["air_handler_columns"]
         ]
@@ -112,8 +115,8 @@ class _Building:
     @_exact
     def _begin(self, count: int) -> tuple[Any, Info]:
         keys = self.np_random.integers(2**32, size=(count, 2), dtype=np.uint32)
-        first = self.np_random.choice(self._starts, count)
-        return self._keep(*_reset(self.task, self.period.series, keys, first, self._length))
+        first = self.np_random.choice(self.starts, count)
+        return self._keep(*_reset(self.task, self.series, keys, first, self._length))
 
     @_exact
     def _advance(self, vectors: Any) -> tuple[Any, Info]:
@@ -121,11 +124,11 @@ class _Building:
             raise gymnasium.error.ResetNeeded(
                 "Call reset() before step(), and again when an episode is truncated."
             )
-        return self._keep(*_step(self.task, self.period.series, self.state, jnp.asarray(vectors), self._hold))
+        return self._keep(*_step(self.task, self.series, self.state, jnp.asarray(vectors), self._hold))
 
     def _keep(self, state: State, observations: Any, info: Info) -> tuple[Any, Info]:
         self.state = state
-        time = self.period.index[np.asarray(state.row)].to_numpy()
+        time = self._times[np.asarray(state.row)].to_numpy()
         return np.array(observations), {name: np.array(value) for name, value in info.items()} | {
             "time": time
         }

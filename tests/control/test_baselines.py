@@ -58,7 +58,7 @@ def test_recorded_setpoints_are_replayed_and_their_habit_fills_other_days(office
 
 def test_a_week_of_each_season_is_held_out_of_the_year(twin):
     train, held_out = default_split(twin)
-    assert [(week.start.month, week.start.weekday()) for week in held_out] == [
+    assert [(week.start.month, week.start.day_of_week) for week in held_out] == [
         (1, 0),
         (4, 0),
         (7, 0),

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import gymnasium
 import jax
 import numpy as np
@@ -167,6 +169,16 @@ def test_the_vector_environment_agrees_with_the_pure_step_and_restarts(twin, ful
     assert steps[0][1] == pytest.approx(np.array(alone), rel=1e-4)
     assert [step[3].all() for step in steps] == [False, False, True, False]
     np.testing.assert_array_equal(steps[3][0], first)
+
+
+def test_the_manuals_pure_example_runs(twin, monkeypatch, capsys):
+    manual = (Path(__file__).parents[2] / "docs/environment.md").read_text(encoding="utf-8")
+    code = manual.split("## Pure JAX")[1].split("```")[1].removeprefix("python")
+    monkeypatch.setenv("BLDGCTL_ROOT", str(twin.building.path.parent))
+    exec(code.replace('"HQ"', '"office", start="2023-04-10"'), {})
+    reward, truncated = capsys.readouterr().out.split()[:2]
+    assert -1 < float(reward) < 0
+    assert truncated == "False"
 
 
 def test_bad_options_and_actions_are_refused(twin):

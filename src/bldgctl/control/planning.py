@@ -23,7 +23,7 @@ STRIDE = HOUR // 2
 """Plans have half-hour steps. The implicit physics is stable at any."""
 HORIZON = 24
 ITERATIONS = 12
-LEARNING_RATE = 0.15
+LEARNING_RATE = 0.05
 GENERATIONS, POPULATION = 24, 10
 
 
