@@ -135,8 +135,8 @@ def advance(
 
     keys = jax.random.split(jax.random.key(0), rows) if getattr(thermal, "random", False) else None
     series = (jax.vmap(thermal.excite)(inputs), _drive(plant, recorded), seen, trust, recorded.thermostat)
-    everything: Any = (*series, action, inputs, keys)
-    state, (zone_c, heat, flow, reheat) = jax.lax.scan(step, state, everything)
+    state, stepped = jax.lax.scan(step, state, (*series, action, inputs, keys))
+    zone_c, heat, flow, reheat = stepped
     air = Air(flow, reheat, flow, flow)
     power = jax.vmap(hvac.power, (None, 0, 0, 0, 0, 0))(
         plant, air, zone_c, action, action.supply_c, inputs.outside_c

@@ -194,8 +194,9 @@ def _moments(track: Track, wall: Times, plain: tzinfo, timezone: str, notes: Not
         try:
             found = clock.find_clock(zone, timezone) if zone else plain
         except InputError:
+            example = stamps.texts[int(np.argmax(zones == number))]
             raise InputError(
-                f"{track.file}: the time zone in '{stamps.texts[int(np.argmax(zones == number))]}' is not known. "
+                f"{track.file}: the time zone in '{example}' is not known. "
                 "Set the building's own zone in building.yaml, or export the times with an offset."
             ) from None
         early[zones == number], late[zones == number] = clock.candidates(wall[zones == number], found)
