@@ -63,7 +63,7 @@ def transitions(twin: Twin, task: Task, period: Period, telemetry: Telemetry) ->
     # A logged row ends a step, and has the inputs of that step.
     rows = period.index.get_indexer(logs.index, method="nearest", tolerance=STEP)
     series = at(jax.device_get(period.series), rows)
-    power = metered_w(twin, logs)
+    power: Any = metered_w(twin, logs)
     if power is None:
         raise InputError(
             f"The telemetry of {name} has no HVAC energy use, so its rewards are unknown. Import "
@@ -76,7 +76,7 @@ def transitions(twin: Twin, task: Task, period: Period, telemetry: Telemetry) ->
     if (between := telemetry.step // logs.step - 1) > 0:  # a slow logger's reading holds until its next
         outputs = outputs._replace(zone_c=pd.DataFrame(outputs.zone_c).ffill(limit=between).to_numpy())
     inputs = logged_inputs(twin, logs, series.inputs)
-    reward = score(task.objective, series.rates, inputs, outputs.zone_c, *power, 1.0).reward
+    reward = score(task.objective, series.rates, inputs, outputs.zone_c, power[0], power[1], 1.0).reward
     usable = np.isin(rows, period.rows) & ~np.isnan(outputs.zone_c).all(1)
     setpoints = _setpoints(twin, task, logs, series.inputs)
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -58,7 +58,7 @@ class Learner(NamedTuple):
 
 
 @eqx.filter_jit
-def _update(hyper: Hyper, learner: Learner, batches: Transitions, pace: Array) -> tuple[Learner, Array]:
+def _update(hyper: Hyper, learner: Learner, batches: Transitions, pace: Any) -> tuple[Learner, Array]:
     """Learn from scaled batches, each at its `pace` times the learning rate. A pace of 0 skips one."""
 
     def one(learner: Learner, step: tuple[Transitions, Array]) -> tuple[Learner, Array]:
@@ -118,7 +118,7 @@ def learn(
         )
     )
     columns = scaled.view.handlers.reshape(-1, len(scaling.mean)).T
-    noise = np.float32([hyper.noise * (len(np.unique(column)) > 2) for column in columns])  # flags stay exact
+    noise = np.array([hyper.noise * (len(np.unique(c)) > 2) for c in columns], np.float32)  # flags stay exact
     fields = (recorded.action.shape[1] - 1) // recorded.view.weight.shape[1]
     learner = _new_learner(seed, hyper.width, len(scaling.mean), fields)
     learner, history = checkpoint.resume(learner) if checkpoint else (learner, {})

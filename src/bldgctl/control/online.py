@@ -69,7 +69,7 @@ class Run(NamedTuple):
 
 
 @eqx.filter_jit
-def _start(task: Task, series: Row, key: Array, first: Array, steps: int) -> State:
+def _start(task: Task, series: Row, key: Array, first: Any, steps: int) -> State:
     def one(key: Array, first: Array) -> State:
         return reset(task, series, key, first, steps, jax.random.uniform(key, minval=20, maxval=24))
 

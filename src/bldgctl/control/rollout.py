@@ -101,7 +101,7 @@ def _run(
 
 
 @eqx.filter_jit
-def _reset(task: Task, series: Row, keys: Array, first: Array) -> State:
+def _reset(task: Task, series: Row, keys: Array, first: Any) -> State:
     return jax.vmap(lambda key, row: reset(task, series, key, row, LEAD))(keys, first)
 
 

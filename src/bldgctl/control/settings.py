@@ -39,7 +39,7 @@ class When(Schema):
 
     hours: tuple[Hour, Hour] = (0.0, 24.0)
     days: Literal["all", "workdays", "days_off"] = "all"
-    months: tuple[Month, ...] = Field(tuple(range(1, 13)), min_length=1)
+    months: tuple[Month, ...] = Field(default=tuple(range(1, 13)), min_length=1)
 
     @field_validator("hours")
     @classmethod
@@ -68,7 +68,7 @@ class Rate(Schema):
 class Demand(When):
     """A monthly charge on the highest electric power in these hours."""
 
-    usd_per_kw: float = Field(0.0, ge=0)
+    usd_per_kw: float = Field(default=0.0, ge=0)
 
 
 def _by_month(may: float, january: float) -> Rate:
@@ -108,7 +108,7 @@ class Ventilation(Schema):
 
     l_s_per_person: Weight = 2.36
     l_s_per_m2: Weight = 0.305
-    stiffness: float = Field(10.0, gt=0)
+    stiffness: float = Field(default=10.0, gt=0)
     enforce: bool = False
     """Open the outside-air damper, whatever the policy asks, when an occupied area gets too little."""
 
@@ -116,8 +116,8 @@ class Ventilation(Schema):
 class Feedback(Schema):
     """A complaint moves its zone's setpoint by `shift_k`, which then decays."""
 
-    shift_k: float = Field(0.5, ge=0, le=5)
-    decay_hours: float = Field(2.0, gt=0)
+    shift_k: float = Field(default=0.5, ge=0, le=5)
+    decay_hours: float = Field(default=2.0, gt=0)
     complaints_per_hour: Weight = 0.0
     """From each simulated occupant whose comfort loss is complete."""
 
@@ -135,27 +135,27 @@ class Range(Schema):
 
 
 class Water(Range):
-    low: float = Field(36.85, ge=20, le=100)
-    high: float = Field(81.85, ge=20, le=100)
-    change_per_hour: float = Field(60.0, gt=0)
+    low: float = Field(default=36.85, ge=20, le=100)
+    high: float = Field(default=81.85, ge=20, le=100)
+    change_per_hour: float = Field(default=60.0, gt=0)
 
 
 class Supply(Range):
-    low: float = Field(11.85, ge=4, le=45)
-    high: float = Field(26.85, ge=4, le=45)
-    change_per_hour: float = Field(18.0, gt=0)
+    low: float = Field(default=11.85, ge=4, le=45)
+    high: float = Field(default=26.85, ge=4, le=45)
+    change_per_hour: float = Field(default=18.0, gt=0)
 
 
 class Pressure(Range):
-    low: float = Field(0.2, gt=0, le=2)
-    high: float = Field(1.0, gt=0, le=2)
-    change_per_hour: float = Field(3.0, gt=0)
+    low: float = Field(default=0.2, gt=0, le=2)
+    high: float = Field(default=1.0, gt=0, le=2)
+    change_per_hour: float = Field(default=3.0, gt=0)
 
 
 class OutsideAir(Range):
-    low: float = Field(0.1, ge=0, le=1)
-    high: float = Field(1.0, ge=0, le=1)
-    change_per_hour: float = Field(6.0, gt=0)
+    low: float = Field(default=0.1, ge=0, le=1)
+    high: float = Field(default=1.0, ge=0, le=1)
+    change_per_hour: float = Field(default=6.0, gt=0)
 
 
 class Actions(Schema):

@@ -10,7 +10,7 @@ from scipy import stats
 LEAST_DAYS = 3
 BREAKDOWN = ("discomfort_kh", "carbon_kg", "electricity_kwh", "gas_kwh")
 
-Values = NDArray[np.float64]
+Values = NDArray[Any]
 
 
 def gain_pct(value: float, baseline: float) -> float | None:
