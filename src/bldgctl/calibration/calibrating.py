@@ -121,8 +121,7 @@ def calibrate(
         twin = replace(twin, params=params, ensemble=tuple(others))
 
         result = {"name": building.name, "data": provenance["data"], "trials": len(history), **settings}
-        result |= {"replay": fitted.record.mode, "study": where, "trials_run": study.ran}
-        result |= {"storage": database and database.address}
+        result |= {"replay": fitted.record.mode, "study": where, "storage": database and database.address}
         result |= _judge(twin, fitted, held, best, refined)
         result |= {
             "parameters": _parameters(twin, fitted, free if refines else searched, refined.best),
@@ -131,7 +130,7 @@ def calibrate(
         result |= {"setpoint_range": _setpoint_range(fitted.record, split.train), "model": describe(twin)}
         with building.writing():
             building.write_result(CALIBRATION, result, provenance)
-    return {key: value for key, value in result.items() if key not in BULKY}
+    return {key: value for key, value in result.items() if key not in BULKY} | {"trials_run": study.ran}
 
 
 def _sample(twin: Twin, space: Space, record: Record, spans: Sequence[Span], rows: int) -> Sample:

@@ -49,16 +49,16 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         self._path, self.ran = path, 0
-        try:
-            with self._writing():
-                path.parent.mkdir(exist_ok=True)
-                with path.open("ab+") as file:  # a killed run may have left half a line
-                    file.seek(0)
-                    file.truncate(file.read().rfind(b"\n") + 1)
+        with self._writing():
+            path.parent.mkdir(exist_ok=True)
+            with path.open("ab+") as file:  # a killed run may have left half a line
+                file.seek(0)
+                file.truncate(file.read().rfind(b"\n") + 1)
+            try:
                 storage = JournalStorage(JournalFileBackend(str(path), _Unlocked()))  # type: ignore[arg-type]
                 self._study = optuna.create_study(storage=storage, study_name=path.stem, load_if_exists=True)
-        except (KeyError, ValueError):
-            raise InputError(f"{path} is damaged. Delete it to start that search again.") from None
+            except (KeyError, ValueError):
+                raise InputError(f"{path} is damaged. Delete it to start that search again.") from None
         self._trials = list(self._study.get_trials(deepcopy=False))
 
     def score(
