@@ -3,7 +3,7 @@
     python benchmarks/portfolio.py          # the speed-up, on four presets, with nothing compiled beforehand
     python benchmarks/portfolio.py --kill   # all eleven, with one worker killed in the middle of a stage
 
-Both runs must give the same calibration and evaluation, to the last digit.
+Both runs must give the same calibration and evaluation, to the byte.
 """
 
 import argparse
@@ -56,9 +56,8 @@ def kill_a_busy_worker(run: subprocess.Popen[str]) -> None:
     sys.exit("The run ended before a worker could be killed.")
 
 
-def results(building: Path) -> list[Any]:
-    """`trials_run` counts only the trials since the last resumption."""
-    return [json.loads((building / file).read_bytes()) | {"trials_run": None} for file in RESULTS]
+def results(building: Path) -> list[bytes]:
+    return [(building / file).read_bytes() for file in RESULTS]
 
 
 def cpu_seconds() -> float:

@@ -73,8 +73,6 @@ def building(root, tmp_path, monkeypatch):
 
 
 def content(path):
-    if path.name == CALIBRATION:  # all but the count of trials that the last process ran itself
-        return json.loads(path.read_bytes()) | {"trials_run": None}
     if path.suffix != ".safetensors":
         return path.read_bytes()
     with safe_open(path, "np") as file:  # its header has no fixed order
