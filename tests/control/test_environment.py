@@ -109,15 +109,18 @@ def test_stale_air_is_penalised_and_the_constraint_supplies_ashraes_minimum(twin
     guards = {"ventilation": {"enforce": True}, "feedback": {"complaints_per_hour": 5}}
     task = environment.make_task(twin, Settings.model_validate(EVERYTHING | guards))
     states = play(task, period.series, begin(task, period), shut)[1]
-    fresh = states.outputs.power.outside_air * states.outputs.air.flow_m3s[:, 2:]
+    last_flow = np.roll(states.outputs.air.flow_m3s[:, 2:], 1, 0)  # the damper answers the last reading
+    fresh = states.outputs.power.outside_air * last_flow
     area = float(task.model.plant.floor_m2[2])
     cfm = 5 * area / 20 + 0.06 * area * 10.764
-    assert fresh[noon, 1] == pytest.approx(cfm / 2118.9, rel=0.02)
+    assert fresh[noon, 1] == pytest.approx(cfm / 2118.9, rel=0.002)
     assert fresh[24, 1] == 0
 
-    starved = play(task, period.series, begin(task, period), steady(-1, *[-1, 1, 1, 1] * 2))[1]
-    assert not starved.shift_k[:84].any(), "nobody is in to complain before 07:00"
-    assert starved.shift_k[:, 0].max() >= 0.5
+    baked = play(task, period.series, begin(task, period), steady(1, *[1, 1, 1, -1] * 2))[1]
+    assert baked.outputs.zone_c[noon].max() > 25
+    assert not baked.shift_k[:84].any(), "nobody is in to complain before 07:00"
+    assert baked.shift_k[:, 1].max() >= 0.5
+    assert not baked.shift_k[:, 0].any()
 
 
 def test_gymnasiums_checker_passes_and_no_file_is_written(twin):
