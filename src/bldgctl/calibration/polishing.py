@@ -19,7 +19,6 @@ from bldgctl.twin.windows import Windows
 NUDGE = 0.02
 DAMPINGS = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)
 """Each step tries all of these and takes the best."""
-MOST_STEPS = 15
 SETTLED = 0.0005
 """A step that gains less than this share is the last."""
 
@@ -64,7 +63,8 @@ def polish(
             np.nan_to_num(np.hypot(error, SMOOTHING_K).mean() + pull * shrunk @ u[at] ** 2 / 2, nan=np.inf)
         )
 
-    best, steps = cost(u), min(steps, MOST_STEPS)
+    # Large buildings take fewer steps, since each costs the square of the number of zones.
+    best, steps = cost(u), min(steps, int(np.clip(2000 // problem.zones, 4, 15)))
     with progress("Polishing", steps) as advance:
         for _ in range(steps):
             error, jacobian = slopes(problem, u, names, windows)[0]
