@@ -18,6 +18,9 @@ from bldgctl.portfolio.stages import Stage
 
 State = Literal["done", "up to date", "gate failed", "failed", "lost", "not run"]
 NO_SCORES: dict[str, Any] = {"data": None, "ts_mae": None, "gain_pct": {}}
+_PLAIN = {"PYTHONIOENCODING": "utf-8", "TTY_COMPATIBLE": "0", "NO_COLOR": "1"}
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+"""As on a Dask worker. With more threads, linear algebra rounds differently, and scores would not match."""
 
 
 class Job(NamedTuple):
@@ -71,14 +74,13 @@ def _own_tether() -> int:
 def _run(job: Job, tether: int) -> Outcome:
     program = [sys.executable, "-P", "-m", "bldgctl.portfolio.tethered", *job.stage.command.split()]
     arguments = [job.building.name, "--root", str(job.building.path.parent), "--json", *job.stage.options]
-    plain = {"PYTHONIOENCODING": "utf-8", "TTY_COMPATIBLE": "0", "NO_COLOR": "1"}
     began = time.monotonic()
     ended = subprocess.run(
         [*program, *arguments],
         stdin=tether,
         capture_output=True,
         cwd=job.folder,
-        env={**os.environ, **plain},
+        env={**os.environ, **_PLAIN, **_ONE_THREAD},
         encoding="utf-8",
         errors="replace",
     )
