@@ -5,6 +5,7 @@ that function, so that `--help` stays quick.
 """
 
 import logging
+import os
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -53,6 +54,8 @@ class _Messages(logging.Handler):
 
 
 def main() -> None:
+    # Our own threads fill the cores. OpenBLAS's would spin against them, and vary the last digits of results.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     log = logging.getLogger("bldgctl")
     log.handlers, log.propagate = [_Messages()], False
     log.setLevel(logging.INFO)
