@@ -97,6 +97,8 @@ def _run(
         carry, records = jax.lax.scan(choice, (state, memory), length=steps // policy.hold)
         return carry, jax.tree.map(lambda value: value.reshape(steps, *value.shape[2:]), records)
 
+    if isinstance(task.model.thermal, Grid):  # its solve is several times slower in a batch, even of one
+        return jax.lax.map(lambda pair: episode(*pair), (states, memories))
     return jax.vmap(episode)(states, memories)
 
 
