@@ -62,7 +62,7 @@ def command(
     )
     emit(result, as_json, _show)
     if failed := result.get("below_min_gain"):
-        fail_gate(f"the gain of {', '.join(failed)} over the time clock is below --min-gain {least:g}%.")
+        fail_gate(f"the gain of {', '.join(failed)} over the time clock is below {least:g}% (--min-gain).")
 
 
 def _percent(text: str) -> float:
