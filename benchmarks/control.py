@@ -21,16 +21,16 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from bldgctl.building.directory import Building, open_building
-from bldgctl.control import environment
-from bldgctl.control.evaluation import evaluate
-from bldgctl.control.observation import observe
-from bldgctl.control.seasons import default_split
-from bldgctl.control.series import DAY, Row, make_period
+from bldgctl.control.env import core as environment
+from bldgctl.control.env.observation import observe
+from bldgctl.control.env.scenario import DAY, Exogenous, make_scenario
+from bldgctl.control.evaluation.evaluate import evaluate
+from bldgctl.control.evaluation.held_out import default_split
+from bldgctl.control.rl.train import train_sac
 from bldgctl.control.settings import read_settings
-from bldgctl.control.training import train_sac
-from bldgctl.physics.assembly import assemble
+from bldgctl.physics.solvers.assembly import assemble
+from bldgctl.runtime import use_device
 from bldgctl.twin.model import STEP_S, load_twin
-from bldgctl.twin.runtime import use_device
 
 MIN_STEPS, MIN_GAIN_PCT, MAX_GRID_GAP = 1000, 15, 2
 SHOWN = ("return", "gain_pct", "gain_ci_pct", "discomfort_kh", "cost_usd", "carbon_kg", "peak_kw")
@@ -47,7 +47,7 @@ def cpu_seconds(work: Callable[[], object], repeats: int) -> float:
 
 
 @eqx.filter_jit
-def run_day(task: environment.Task, series: Row, states: environment.State, vectors: jax.Array) -> Any:
+def run_day(task: environment.Task, series: Exogenous, states: environment.State, vectors: jax.Array) -> Any:
     """Every step has a new action, and gives a reward and an observation."""
 
     def one(state: environment.State, vector: jax.Array) -> tuple[environment.State, Any]:
@@ -60,7 +60,7 @@ def run_day(task: environment.Task, series: Row, states: environment.State, vect
 def speed(building: Building, environments: int) -> dict[str, Any]:
     twin, settings, random = load_twin(building), read_settings(building), np.random.default_rng(0)
     task = environment.make_task(twin, settings)
-    period = make_period(twin, settings, default_split(twin).held_out, 0)
+    period = make_scenario(twin, settings, default_split(twin).held_out, 0)
     first = random.choice(period.episodes(DAY), environments)
     reset = eqx.filter_jit(jax.vmap(environment.reset, (None, None, 0, 0, None)))
     states = reset(task, period.series, jax.random.split(jax.random.PRNGKey(0), environments), first, DAY)

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from bldgctl.building.directory import Building
-from bldgctl.floorplan.generator import generate_floor
-from bldgctl.physics.assembly import assemble
+from bldgctl.physics.solvers.assembly import assemble
+from bldgctl.portfolio.synthetic.floors import generate_floor
 from bldgctl.twin.model import STEP_S, load_twin
 
 MOFFETT_FIELD = ("--timezone", "America/Los_Angeles", "--lat", 37.41, "--lon", -122.05)

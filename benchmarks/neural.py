@@ -21,11 +21,11 @@ import numpy as np
 import pandas as pd
 
 from bldgctl.building.directory import open_building
-from bldgctl.calibration.learning import train_neural
-from bldgctl.control.evaluation import evaluate
-from bldgctl.control.training import train_sac
-from bldgctl.recipes import fetch
-from bldgctl.telemetry.store import load_telemetry, store
+from bldgctl.calibration.neural.train import train_neural
+from bldgctl.control.evaluation.evaluate import evaluate
+from bldgctl.control.rl.train import train_sac
+from bldgctl.recipes.fetch import fetch
+from bldgctl.telemetry.table import load_telemetry, store
 
 MEASURED = ("LINK", "VAV10", "FRP2", "FRP2-ON")
 MAX_MAE = {"LINK": 0.40, "VAV10": 0.22}

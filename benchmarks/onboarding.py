@@ -8,6 +8,7 @@ fewer than 95% are. Extraction was developed on seeds below 100.
 
 import argparse
 import logging
+import sys
 import time
 from collections import Counter
 from pathlib import Path
@@ -18,9 +19,11 @@ import PIL.Image
 
 from bldgctl.building.directory import open_building
 from bldgctl.errors import InputError
-from bldgctl.floorplan.generator import generate_floor
-from bldgctl.floorplan.onboarding import onboard
-from bldgctl.floorplan.sketch import Sketch, overlaps, random_style, sketch
+from bldgctl.floorplan.onboard import onboard
+from bldgctl.portfolio.synthetic.floors import generate_floor
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from sketch import Sketch, overlaps, random_style, sketch
 
 OVERLAP, TARGET = 0.8, 0.95
 

@@ -22,8 +22,8 @@ from typing import Any
 import psutil
 from distributed import LocalCluster
 
-from bldgctl.portfolio.designs import paper_designs
-from bldgctl.portfolio.generating import populate
+from bldgctl.portfolio.synthetic.designs import paper_designs
+from bldgctl.portfolio.synthetic.generate import populate
 
 FEW = ("synthetic-SB2", "synthetic-SB4", "synthetic-SB8", "synthetic-SB11")
 DAYS = 2

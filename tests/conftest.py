@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from bldgctl.twin.runtime import use_device
+from bldgctl.runtime import use_device
 
 use_device()
 

@@ -7,8 +7,8 @@ import jax
 import numpy as np
 
 from bldgctl.building.times import parse_span
-from bldgctl.control import environment
-from bldgctl.control.series import make_period
+from bldgctl.control.env import core as environment
+from bldgctl.control.env.scenario import make_scenario
 
 ZONE = "America/Los_Angeles"
 DAYS = ("--start", "2023-04-10", "--days", 3)
@@ -29,7 +29,7 @@ def copy_to(building, root):
 
 
 def world(twin, settings, span=SPAN, seed=0):
-    return environment.make_task(twin, settings), make_period(twin, settings, [span], seed)
+    return environment.make_task(twin, settings), make_scenario(twin, settings, [span], seed)
 
 
 reset = eqx.filter_jit(environment.reset)

@@ -8,14 +8,14 @@ import numpy as np
 from bldgctl.building.config import Config
 from bldgctl.building.devices import Device
 from bldgctl.building.zones import divide
-from bldgctl.floorplan.onboarding import plan_from_array
-from bldgctl.physics.layout import summarise
-from bldgctl.physics.mesh import build_mesh
+from bldgctl.floorplan.onboard import plan_from_array
+from bldgctl.physics.envelope.geometry import summarise
+from bldgctl.physics.envelope.mesh import build_mesh
 from bldgctl.physics.parameters import default_params
 from bldgctl.physics.signals import Action, Inputs
 from bldgctl.physics.simulator import energy_balance, start, step
 from bldgctl.twin.equipment import arrange
-from bldgctl.twin.model import Habits, Twin
+from bldgctl.twin.model import Twin, UsageProfile
 
 
 def office_codes(floors=1):
@@ -40,7 +40,7 @@ def make_twin(codes, physics="full", box=None, **params):
         mesh,
         summarise(mesh, zones, 3.0),
         arrange(devices, zones),
-        Habits.unknown(count),
+        UsageProfile.unknown(count),
         default_params(count, physics),
     )
     return with_params(twin, **params)

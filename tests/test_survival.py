@@ -23,8 +23,8 @@ from optuna.storages.journal import JournalFileBackend
 from safetensors import safe_open
 
 from bldgctl.building.directory import CALIBRATION, TELEMETRY, building_at
-from bldgctl.floorplan.onboarding import onboard
-from bldgctl.telemetry.importing import import_files
+from bldgctl.floorplan.onboard import onboard
+from bldgctl.telemetry.import_files import import_files
 
 
 class Case(NamedTuple):

@@ -18,16 +18,16 @@ from gymnasium.vector.utils import batch_space
 
 from bldgctl.building.directory import Root, open_building
 from bldgctl.building.times import Span
-from bldgctl.control import actions
-from bldgctl.control.environment import State, Task, complain, make_task, reset, step
-from bldgctl.control.observation import LIMIT, observe
-from bldgctl.control.policies import checked_vector, look
-from bldgctl.control.policy_file import interface
+from bldgctl.control.env import actions
+from bldgctl.control.env.core import State, Task, complain, make_task, reset, step
+from bldgctl.control.env.observation import LIMIT, observe
+from bldgctl.control.env.scenario import STEP, Exogenous, make_scenario
+from bldgctl.control.evaluation.held_out import default_split
+from bldgctl.control.policies.file import interface
+from bldgctl.control.policies.registry import checked_vector, observation_and_info
+from bldgctl.control.rl.train import controllable_twin
 from bldgctl.control.rollout import hold
-from bldgctl.control.seasons import default_split
-from bldgctl.control.series import STEP, Row, make_period
 from bldgctl.control.settings import read_settings
-from bldgctl.control.training import controllable_twin
 from bldgctl.errors import InputError
 from bldgctl.twin.inputs import steps
 
@@ -39,19 +39,19 @@ _exact = jax.default_matmul_precision("highest")
 
 
 @eqx.filter_jit
-def _reset(task: Task, series: Row, keys: Any, first: Any, length: int) -> tuple[State, Any, Info]:
+def _reset(task: Task, series: Exogenous, keys: Any, first: Any, length: int) -> tuple[State, Any, Info]:
     def one(key: Any, first: Any) -> tuple[State, Any, Info]:
         state = reset(task, series, key, first, length)
-        return state, *look(task, series, state)
+        return state, *observation_and_info(task, series, state)
 
     return jax.vmap(one)(keys, first)
 
 
 @eqx.filter_jit
-def _step(task: Task, series: Row, states: State, vectors: Any, repeat: int) -> tuple[State, Any, Info]:
+def _step(task: Task, series: Exogenous, states: State, vectors: Any, repeat: int) -> tuple[State, Any, Info]:
     def one(state: State, vector: Any) -> tuple[State, Any, Info]:
         state, records = hold(task, series, state, actions.decode(task.actions, vector), repeat)
-        observation, readings = look(task, series, state)
+        observation, readings = observation_and_info(task, series, state)
         score = {name: values.sum() for name, values in records.score._asdict().items()}
         score = {
             f"{name}_term" if name in ("comfort", "cost", "carbon", "air_quality") else name: v
@@ -62,7 +62,7 @@ def _step(task: Task, series: Row, states: State, vectors: Any, repeat: int) -> 
     return jax.vmap(one)(states, vectors)
 
 
-class _Building:
+class _Episodes:
     """What both environments share. `state` has a first axis for the environments."""
 
     state: State | None = None
@@ -95,7 +95,7 @@ class _Building:
         if start is not None:
             spans = [Span(index[0], index[-1] + STEP)]
         self.task = make_task(twin, chosen, backend)
-        period = make_period(twin, chosen, spans, occupancy_seed)
+        period = make_scenario(twin, chosen, spans, occupancy_seed)
         self.series, self._times = period.series, period.index
         self._hold, self._length, self.starts = hold, len(index), period.episodes(len(index))
         if not len(self.starts):
@@ -138,7 +138,7 @@ class _Building:
         return np.asarray(self.state.row) >= np.asarray(self.state.end)
 
 
-class BuildingEnv(_Building, gymnasium.Env):
+class BuildingEnv(_Episodes, gymnasium.Env):
     """Actions run from -1 to 1; `action_names` and `observation_names` give the order of the columns."""
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": []}  # type: ignore[misc]
@@ -157,7 +157,7 @@ class BuildingEnv(_Building, gymnasium.Env):
         return observation, float(info.pop("reward")), False, bool(self._truncated()[0]), info
 
 
-class BuildingVectorEnv(_Building, VectorEnv):
+class BuildingVectorEnv(_Episodes, VectorEnv):
     """`num_envs` episodes in one batch. They end together, and restart on the step after that."""
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # type: ignore[misc]

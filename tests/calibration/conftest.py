@@ -5,9 +5,9 @@ import pytest
 from physics_kit import office_codes
 
 from bldgctl.building.directory import open_building
-from bldgctl.floorplan.labelling import label
-from bldgctl.floorplan.onboarding import onboard
-from bldgctl.twin.synthesis import synthesize
+from bldgctl.floorplan.label import label
+from bldgctl.floorplan.onboard import onboard
+from bldgctl.twin.synthesize import synthesize
 
 
 @pytest.fixture(scope="session")

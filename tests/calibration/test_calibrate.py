@@ -5,14 +5,14 @@ import pandas as pd
 import pytest
 
 from bldgctl.building import fields
-from bldgctl.calibration.calibrating import _sample, calibrate
-from bldgctl.calibration.objective import misfit_gradient, padded, run, spread
-from bldgctl.calibration.space import make_space
-from bldgctl.calibration.spans import choose_split
-from bldgctl.telemetry.store import load_telemetry, store
+from bldgctl.calibration.calibrate import _sample, calibrate
+from bldgctl.calibration.physical.objective import misfit_gradient, padded, run, spread
+from bldgctl.calibration.physical.space import make_space
+from bldgctl.calibration.split import choose_split
+from bldgctl.telemetry.table import load_telemetry, store
+from bldgctl.twin.history.record import read_history
 from bldgctl.twin.model import load_twin, uncalibrated_twin
-from bldgctl.twin.record import read_record
-from bldgctl.twin.synthesis import hidden_params
+from bldgctl.twin.synthesize import hidden_params
 
 QUICK = {"trials": 20, "refine_steps": 1}
 DAY = pd.Timedelta(days=1)
@@ -29,7 +29,7 @@ def rewrite(building, change):
 def training(building):
     twin, telemetry = uncalibrated_twin(building), load_telemetry(building)
     spans = choose_split(twin, telemetry).train
-    record = read_record(twin, telemetry, spans, DAY, learn=True)
+    record = read_history(twin, telemetry, spans, DAY, learn=True)
     twin = twin.with_habits(record.habits)
     return _sample(twin, make_space(twin.params), record, spans, 288)
 

@@ -2,7 +2,7 @@ import pytest
 from control_kit import DEVICES, ZONE, copy_to
 
 from bldgctl.building.directory import open_building
-from bldgctl.floorplan.onboarding import onboard
+from bldgctl.floorplan.onboard import onboard
 from bldgctl.twin.model import load_twin
 
 

@@ -9,9 +9,9 @@ from control_kit import DAYS, DEVICES, copy_to
 from safetensors.numpy import load_file
 
 from bldgctl.building.directory import Building
-from bldgctl.control.checkpoints import Checkpoint
-from bldgctl.control.policy_file import read_policy
-from bldgctl.control.training import train_sac
+from bldgctl.control.policies.file import read_policy
+from bldgctl.control.rl.checkpoints import Checkpoint
+from bldgctl.control.rl.train import train_sac
 from bldgctl.twin.model import describe
 
 SAC = {"steps": 1200, "train": ["2023-04-17/2023-04-24"]}

@@ -13,8 +13,8 @@ from typer.main import get_command
 
 from bldgctl.building.directory import open_building
 from bldgctl.cli.app import app
-from bldgctl.demo import running
-from bldgctl.telemetry.status import status
+from bldgctl.demo import demo as running
+from bldgctl.status import status
 
 
 @pytest.fixture(scope="module")

@@ -1,9 +1,9 @@
 import pytest
 
 from bldgctl.building.directory import Building
+from bldgctl.building.yaml_edit import revised_text
 from bldgctl.errors import InputError
 from bldgctl.floorplan.corrections import Corrections, DrawingCorrections, Stroke, read_corrections
-from bldgctl.floorplan.yamledit import revised_text
 
 FILE = """\
 drawings:

@@ -8,9 +8,9 @@ from bldgctl.building.devices import Device, Devices
 from bldgctl.building.directory import Building
 from bldgctl.building.plan import AIR, INNER_WALL, OUTER_WALL, OUTSIDE, Plan
 from bldgctl.building.schematic import schematic_plan
+from bldgctl.building.yaml_edit import revised_text
 from bldgctl.building.yamlfile import read_yaml
-from bldgctl.floorplan.labelling import label, write_generated
-from bldgctl.floorplan.yamledit import revised_text
+from bldgctl.floorplan.label import label, write_generated
 
 DEVICES = """\
 # From the 2019 survey

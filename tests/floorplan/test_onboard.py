@@ -7,7 +7,7 @@ from PIL import Image, ImageDraw
 
 from bldgctl.building.directory import open_building
 from bldgctl.building.plan import OUTSIDE
-from bldgctl.floorplan.generator import generate_floor
+from bldgctl.portfolio.synthetic.floors import generate_floor
 
 
 @pytest.fixture

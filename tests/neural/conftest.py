@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 from bldgctl.building.directory import CALIBRATION, open_building
-from bldgctl.calibration.learning import train_neural
-from bldgctl.floorplan.onboarding import onboard
-from bldgctl.telemetry.importing import import_files
+from bldgctl.calibration.neural.train import train_neural
+from bldgctl.floorplan.onboard import onboard
+from bldgctl.telemetry.import_files import import_files
 from bldgctl.twin.model import describe, uncalibrated_twin
 
 SPLIT = {"train": ["2023-05-01/2023-05-09"], "validate": ["2023-05-09/2023-05-12"]}

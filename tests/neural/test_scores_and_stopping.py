@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bldgctl.neural.checks import mmd, violation
-from bldgctl.neural.fitting import PATIENCE, ROUND, fit
+from bldgctl.neural.early_stopping import PATIENCE, ROUND, fit
 
 
 def test_trv_sums_the_kelvin_hours_that_are_out_of_order():

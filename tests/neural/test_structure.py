@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from bldgctl.neural.checks import respond, violation
 from bldgctl.neural.lstm import Lstm
 from bldgctl.neural.modnn import ModNN
-from bldgctl.neural.scaling import FEATURES, Scales
+from bldgctl.neural.normalise import FEATURES, Scales
 from bldgctl.physics.signals import Inputs
 
 ZONES, ROWS = 4, 192
@@ -52,7 +52,7 @@ def weather(random, rows):
 
 
 def start(thermal, inputs, zone_c):
-    loads = thermal.excite(jax.tree.map(lambda series: series[0], inputs))
+    loads = thermal.loads(jax.tree.map(lambda series: series[0], inputs))
     return thermal.start(zone_c, loads), loads
 
 
@@ -93,7 +93,9 @@ def test_an_lstm_has_no_such_guarantee():
 def from_neighbours(weights, step_s, inputs, zone_c):
     """The heat that contact adds to each zone in a step; and the size of the terms it is a difference of."""
     joined, apart = (weights.at(SCALES._replace(contact_m2=each), step_s) for each in (CONTACT, 0 * CONTACT))
-    with_contact, without = (each.drift(*start(each, inputs, zone_c)).pending.air for each in (joined, apart))
+    with_contact, without = (
+        each.free_response(*start(each, inputs, zone_c)).pending.air for each in (joined, apart)
+    )
     size = joined.air_pivot @ jnp.abs(without) + joined.storage[0].sum() * jnp.abs(zone_c - 22).max()
     return joined.air_pivot * (with_contact - without), size
 
@@ -141,7 +143,7 @@ def test_a_year_at_full_power_stays_within_the_maximum_principle(seed, spread, s
 @jax.jit
 def _loads_and_leaks(weights, thermal, inputs):
     outside, core = weights.disturbance.conductances(SCALES)
-    return jnp.abs(jax.vmap(thermal.excite)(inputs).heat_w).max(0), outside.at[0].add(core)
+    return jnp.abs(jax.vmap(thermal.loads)(inputs).heat_w).max(0), outside.at[0].add(core)
 
 
 def test_the_step_length_hardly_matters():

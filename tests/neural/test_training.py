@@ -10,14 +10,14 @@ from safetensors.numpy import load_file, save_file
 
 from bldgctl.building.directory import open_building
 from bldgctl.building.times import parse_span
-from bldgctl.calibration.learning_fit import HORIZON, batches, fold_rows
-from bldgctl.calibration.learning_windows import coarsened
+from bldgctl.calibration.neural.fit import HORIZON, batches, fold_rows
+from bldgctl.calibration.neural.windows import coarsened
 from bldgctl.errors import InputError
-from bldgctl.neural.modnn import Stepper
-from bldgctl.telemetry.store import load_telemetry
+from bldgctl.neural.modnn import ModnnThermal
+from bldgctl.telemetry.table import load_telemetry
+from bldgctl.twin.history.record import read_history
 from bldgctl.twin.model import load_twin, uncalibrated_twin
 from bldgctl.twin.neural import neural_model, read_learnt
-from bldgctl.twin.record import read_record
 
 SPLIT = ("--train", "2023-05-01/2023-05-09", "--validate", "2023-05-09/2023-05-12")
 
@@ -57,7 +57,7 @@ def test_validation_data_changes_no_weight_or_scale(rooms):
 
 def test_no_reading_of_a_fold_reaches_the_copy_that_is_scored_on_it(rooms):
     twin, spans = twin_of(rooms), [parse_span("2023-05-01/2023-05-09", "UTC")]
-    record = read_record(twin, load_telemetry(twin.building), spans, HORIZON)
+    record = read_history(twin, load_telemetry(twin.building), spans, HORIZON)
     inside, held = record.within(spans), fold_rows(record, spans, 3)
     np.testing.assert_array_equal(np.sum(held, 0), inside)
     record.recorded.zone_c[inside] = np.flatnonzero(inside)[:, None]  # each reading names its row
@@ -90,7 +90,7 @@ def test_the_lstm_trains_and_predicts(rooms, cli, tmp_path):
 def test_gymnasium_runs_the_learnt_rooms_under_their_thermostats(rooms):
     options = {"building": "T", "root": rooms.root, "start": "2023-05-09T06:00", "days": 0.5}
     environment = gymnasium.make("bldgctl.gym:Building-v0", backend="modnn", **options).unwrapped
-    assert isinstance(environment.task.model.thermal, Stepper)
+    assert isinstance(environment.task.model.thermal, ModnnThermal)
     environment.reset(seed=0)
     for _ in range(100):
         environment.step(np.array([1, 0], np.float32))
@@ -113,7 +113,7 @@ def test_five_minute_logs_train_on_mean_heat_and_the_latest_reading(rooms):
     logs.loc["2023-05-02 06:00", "A@zone_air_temperature_sensor [degC]"] = np.nan
     rooms.log(logs)
     twin, spans = twin_of(rooms), [parse_span("2023-05-02/2023-05-03", "UTC")]
-    record = coarsened(read_record(twin, load_telemetry(twin.building), spans, HORIZON))
+    record = coarsened(read_history(twin, load_telemetry(twin.building), spans, HORIZON))
     assert record.warm_up == 96
     steps, rows = logs.resample("15min", closed="right", label="right"), record.index[1:]
     np.testing.assert_allclose(

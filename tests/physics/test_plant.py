@@ -7,9 +7,9 @@ import pytest
 from physics_kit import a_day, make_twin, office_codes, row, run, setpoints
 
 from bldgctl.physics import hvac
-from bldgctl.physics.occupancy import draw_people
+from bldgctl.physics.envelope.occupancy import draw_people
+from bldgctl.physics.envelope.sun import facade_irradiance
 from bldgctl.physics.signals import Air
-from bldgctl.physics.sun import facade_irradiance
 
 AIR_J_M3K = 1.2 * 1006
 COLD = a_day(3, outside_c=-15, sky_c=-25, ghi=0, dni=0, dhi=0, heating_c=23, cooling_c=26)

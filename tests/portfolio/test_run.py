@@ -14,8 +14,8 @@ import psutil
 import pytest
 
 from bldgctl.building.directory import building_at
-from bldgctl.floorplan.onboarding import onboard
-from bldgctl.portfolio.running import run_portfolio
+from bldgctl.floorplan.onboard import onboard
+from bldgctl.portfolio.run import run_portfolio
 
 DEVICES = "devices: [{name: box, type: vav, room: a}]\n"
 

@@ -4,7 +4,7 @@ import random
 import pytest
 
 from bldgctl.errors import InputError
-from bldgctl.telemetry.download import download
+from bldgctl.recipes.download import download
 
 CONTENT = random.Random(0).randbytes(1 << 19)
 DIGEST = hashlib.sha256(CONTENT).hexdigest()

@@ -8,10 +8,11 @@ from bldgctl.building.directory import open_building
 from bldgctl.building.times import parse_span
 from bldgctl.building.zones import divide
 from bldgctl.errors import InputError
-from bldgctl.recipes import ensure, fetch, sources
-from bldgctl.recipes.catalogue import load_recipe, recipe_folders
-from bldgctl.telemetry.store import load_telemetry, store
-from bldgctl.telemetry.weather import load_weather
+from bldgctl.recipes import sources
+from bldgctl.recipes.catalogue import ensure, load_recipe, recipe_folders
+from bldgctl.recipes.fetch import fetch
+from bldgctl.telemetry.table import load_telemetry, store
+from bldgctl.telemetry.weather.load import load_weather
 
 
 @pytest.fixture(scope="module")

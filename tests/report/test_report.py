@@ -10,11 +10,11 @@ from PIL import Image
 from report_page import Page
 
 from bldgctl.building.directory import open_building
-from bldgctl.calibration.prediction import Hindcast
-from bldgctl.floorplan.onboarding import onboard
-from bldgctl.report.forecasts import errors_after
-from bldgctl.report.reporting import report
-from bldgctl.telemetry.store import store
+from bldgctl.calibration.predict import Hindcast
+from bldgctl.floorplan.onboard import onboard
+from bldgctl.report.plots.forecasts import errors_after
+from bldgctl.report.report import report
+from bldgctl.telemetry.table import store
 
 NAMES = ["<script>alert(1)</script>", r"$\nonsense{$", '_R&D "east"', "会議室", "{{ 7 * 7 }}"]
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from telemetry.importing_kit import (
+from importing_kit import (
     FLOW,
     OUTSIDE,
     TEMPERATURE,

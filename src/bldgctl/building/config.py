@@ -51,7 +51,7 @@ class Schedule(Schema):
         return self
 
 
-class Split(Schema):
+class SplitConfig(Schema):
     """The `A/B` spans that fitting uses when no flag gives any."""
 
     train: tuple[str, ...] = ()
@@ -67,4 +67,4 @@ class Config(Schema):
     """Where north points on the grid, clockwise from up. Calibration fits it when it is not set."""
     floor_height_m: float = Field(default=3.0, ge=1.5, le=30)
     schedule: Schedule = Schedule()
-    split: Split = Split()
+    split: SplitConfig = SplitConfig()

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bldgctl.calibration.objective import Fit
-from bldgctl.twin.meters import FUELS, Meters
-from bldgctl.twin.record import Record
-from bldgctl.twin.windows import Windows
+from bldgctl.calibration.physical.objective import Forecasts
+from bldgctl.twin.history.meters import FUELS, Meters
+from bldgctl.twin.history.record import History
+from bldgctl.twin.history.windows import Windows
 
 Values = NDArray[np.floating[Any]]
 
@@ -25,7 +25,7 @@ def mean_error(predicted: Any, measured: Any) -> float | None:
     return None if np.isnan(error).all() else float(np.nanmean(error))
 
 
-def hold_first(record: Record, windows: Windows) -> Values:
+def hold_first(record: History, windows: Windows) -> Values:
     """[window, 1, zone]: the last reading at or before each start, within the warm-up."""
     held = []
     for start in windows.start:
@@ -34,7 +34,7 @@ def hold_first(record: Record, windows: Windows) -> Values:
     return np.stack(held)
 
 
-def repeat_yesterday(record: Record, windows: Windows, rows: int) -> Values:
+def repeat_yesterday(record: History, windows: Windows, rows: int) -> Values:
     """[window, row, zone]: the day before each start, repeated, and shifted to the first reading."""
     day = record.warm_up
     curves = np.asarray(record.recorded.zone_c)[windows.start[:, None] - day + np.arange(rows) % day]
@@ -42,7 +42,7 @@ def repeat_yesterday(record: Record, windows: Windows, rows: int) -> Values:
     return curves - first + hold_first(record, windows)
 
 
-def energy_scores(meters: Meters | None, fit: Fit) -> dict[str, Any]:
+def energy_scores(meters: Meters | None, fit: Forecasts) -> dict[str, Any]:
     """For each fuel that is metered and used: NMBE and CV(RMSE) of its hourly total, as fractions.
 
     NMBE is positive when the model uses less than was measured.
@@ -80,13 +80,13 @@ def widths_by_row(widths: Sequence[float], per_hour: int, rows: int) -> Values:
     return by_row[:rows]
 
 
-def coverage(widths: Sequence[float], per_hour: int, fit: Fit) -> float:
+def coverage(widths: Sequence[float], per_hour: int, fit: Forecasts) -> float:
     error = np.abs(fit.predicted_c - fit.measured_c)
     inside = error <= widths_by_row(widths, per_hour, error.shape[1])[:, None]
     return float(inside.sum() / (~np.isnan(error)).sum())
 
 
-def zone_scores(labels: Sequence[str], fit: Fit) -> list[dict[str, Any]]:
+def zone_scores(labels: Sequence[str], fit: Forecasts) -> list[dict[str, Any]]:
     """Every zone that has readings, worst first."""
     error = np.asarray(fit.predicted_c - fit.measured_c, float).reshape(-1, len(labels)).T
     scores: list[dict[str, Any]] = [

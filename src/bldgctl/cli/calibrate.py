@@ -47,7 +47,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Fit the simulator to the telemetry, and say how far to trust it."""
-    from bldgctl.calibration.calibrating import calibrate
+    from bldgctl.calibration.calibrate import calibrate
 
     result = calibrate(
         name,

@@ -18,7 +18,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Take a small office through every stage, on synthetic telemetry. It downloads nothing."""
-    from bldgctl.demo.running import demo
+    from bldgctl.demo.demo import demo
 
     emit(demo(quick=quick, seed=seed, device=device, root=root), as_json, _show)
 

@@ -45,7 +45,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Compare policies with the time clock, on the same unseen weather and occupancy."""
-    from bldgctl.control.evaluation import evaluate
+    from bldgctl.control.evaluation.evaluate import evaluate
 
     least = None if min_gain is None else _percent(min_gain)
     result = evaluate(

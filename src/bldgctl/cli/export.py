@@ -25,7 +25,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Write recorded or simulated episodes as observation, action, reward-info and reward matrices."""
-    from bldgctl.control.exporting import export
+    from bldgctl.export.export import export
 
     options: dict[str, Any] = {"format": format, "start": start, "days": days, "policy": policy}
     emit(export(name, out=out, force=force, seed=seed, root=root, **options), as_json, _show)

@@ -22,6 +22,6 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Download a public building and make it ready to calibrate."""
-    from bldgctl.recipes import fetch
+    from bldgctl.recipes.fetch import fetch
 
     emit(fetch(name, source, root, span=span, force=force), as_json, show)

@@ -32,7 +32,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Read trend logs and weather files. Later values win, and blanks erase nothing."""
-    from bldgctl.telemetry.importing import import_files, split_arguments
+    from bldgctl.telemetry.import_files import import_files, split_arguments
 
     name, paths = split_arguments(arguments, root)
     result = import_files(

@@ -35,7 +35,7 @@ def command(
 
         result = label_in_browser(name, devices, auto=auto, force=force, port=port, root=root)
     else:
-        from bldgctl.floorplan.labelling import label
+        from bldgctl.floorplan.label import label
 
         if port:
             raise InputError("--port is the port of the labelling page. Add --web.")

@@ -55,7 +55,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Turn floor plans into a building's grid of rooms and walls."""
-    from bldgctl.floorplan.onboarding import onboard
+    from bldgctl.floorplan.onboard import onboard
 
     result = onboard(
         plans or (),

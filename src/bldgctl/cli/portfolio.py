@@ -52,7 +52,7 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run stages over many buildings, skipping those that are up to date. The word `run` may be left out."""
-    from bldgctl.portfolio.running import STAGES, run_portfolio
+    from bldgctl.portfolio.run import STAGES, run_portfolio
 
     for text in stage or ():
         _check_options(context, text)
@@ -75,7 +75,7 @@ def generate(
     as_json: Json = False,
 ) -> None:
     """Make synthetic buildings of 5 to 300 zones, in varied shapes and climates."""
-    from bldgctl.portfolio import generating
+    from bldgctl.portfolio.synthetic import generate as generating
 
     result = generating.generate(
         count, paper=paper, days=days, seed=seed, jobs=jobs, scheduler=scheduler, root=root
@@ -112,7 +112,7 @@ def train(
     as_json: Json = False,
 ) -> None:
     """Train one SAC policy across buildings, for any building to use. Run it again to resume."""
-    from bldgctl.portfolio.training import train_shared
+    from bldgctl.portfolio.train import train_shared
 
     result = train_shared(
         names or (),
@@ -131,7 +131,7 @@ def train(
 
 def _check_options(context: typer.Context, text: str) -> None:
     """Find a mistyped option now, and not once a building after hours of earlier stages."""
-    from bldgctl.portfolio.stages import Stage
+    from bldgctl.portfolio.jobs.stages import Stage
 
     stage = Stage.parse(text)
     found: Any = context.find_root().command

@@ -21,7 +21,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Forecast zone temperatures from recorded inputs."""
-    from bldgctl.calibration.prediction import predict
+    from bldgctl.calibration.predict import predict
 
     result = predict(
         name, start=start, hours=hours, out=out, model=model, bands=bands, device=device, root=root

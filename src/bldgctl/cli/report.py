@@ -20,7 +20,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Write one self-contained HTML page, and its pictures, from whatever stages have run."""
-    from bldgctl.report.reporting import report
+    from bldgctl.report.report import report
 
     emit(report(name, out=out, root=root), as_json, show)
 

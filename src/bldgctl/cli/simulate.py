@@ -34,8 +34,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Run the building under a policy. What it writes is marked synthetic."""
-    from bldgctl.control.simulation import simulate
-    from bldgctl.report.heatmap import save_heat_maps
+    from bldgctl.control.simulate import simulate
+    from bldgctl.report.plots.heatmap import save_heat_maps
 
     with save_heat_maps(heat_map or (), name, root) as on_frame:
         result = simulate(

@@ -7,7 +7,7 @@ from bldgctl.cli.common import Json, Name, Root, emit, say, table
 
 def command(name: Name = None, root: Root = None, as_json: Json = False) -> None:
     """Show a building's data, the best spans to calibrate on, and which results are stale."""
-    from bldgctl.telemetry.status import status
+    from bldgctl.status import status
 
     emit(status(name, root=root), as_json, show)
 

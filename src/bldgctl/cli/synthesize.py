@@ -17,7 +17,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Make stand-in telemetry, marked synthetic, from the full grid with hidden parameters."""
-    from bldgctl.twin.synthesis import synthesize
+    from bldgctl.twin.synthesize import synthesize
 
     emit(
         synthesize(name, start=start, days=days, seed=seed, force=force, device=device, root=root),

@@ -36,7 +36,7 @@ def sac(
     as_json: Json = False,
 ) -> None:
     """Train a soft actor-critic policy in the simulator. Run it again to resume."""
-    from bldgctl.control.training import train_sac
+    from bldgctl.control.rl.train import train_sac
 
     result = train_sac(
         name, backend=backend, steps=steps, train=train or (), tune=tune, seed=seed, device=device, root=root
@@ -59,7 +59,7 @@ def iql(
     as_json: Json = False,
 ) -> None:
     """Learn a policy from the telemetry alone; the model only scores it. Run it again to resume."""
-    from bldgctl.control.training import train_iql
+    from bldgctl.control.rl.train import train_iql
 
     result = train_iql(
         name, backend=backend, steps=steps, train=train or (), seed=seed, device=device, root=root

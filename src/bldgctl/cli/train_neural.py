@@ -25,7 +25,7 @@ def _command(kind: Literal["modnn", "lstm"], summary: str) -> Callable[..., None
         root: Root = None,
         as_json: Json = False,
     ) -> None:
-        from bldgctl.calibration.learning import train_neural
+        from bldgctl.calibration.neural.train import train_neural
 
         options: dict[str, Any] = {
             "steps": steps,

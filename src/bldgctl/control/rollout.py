@@ -10,13 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from bldgctl.control import actions
-from bldgctl.control.environment import State, Task, advance, reset
-from bldgctl.control.reward import Score
-from bldgctl.control.series import HOUR, LEAD, Period, Row, at
-from bldgctl.physics.grid import Grid, check_residual
+from bldgctl.control.env import actions
+from bldgctl.control.env.core import State, Task, advance, reset
+from bldgctl.control.env.reward import Score
+from bldgctl.control.env.scenario import HOUR, LEAD, Exogenous, Scenario, at
 from bldgctl.physics.signals import Action, Outputs
 from bldgctl.physics.simulator import energy_balance
+from bldgctl.physics.solvers.grid import Grid, check_residual
 from bldgctl.twin.inputs import time_clock
 
 
@@ -30,24 +30,24 @@ class Policy(eqx.Module):
     def start(self, task: Task, state: State) -> Any:
         return None
 
-    def act(self, task: Task, series: Row, state: State, memory: Any) -> tuple[Action, Any]:
+    def act(self, task: Task, series: Exogenous, state: State, memory: Any) -> tuple[Action, Any]:
         raise NotImplementedError
 
 
 class TimeClock(Policy):
     limited: ClassVar[bool] = False
 
-    def act(self, task: Task, series: Row, state: State, memory: Any) -> tuple[Action, Any]:
+    def act(self, task: Task, series: Exogenous, state: State, memory: Any) -> tuple[Action, Any]:
         return time_clock(at(series, state.row).inputs, task.handlers), memory
 
 
-class Outside(Policy):
+class CallbackPolicy(Policy):
     """Setpoints that a Python function chooses, outside JAX, before each step."""
 
-    choose: Callable[[Task, Period, State], Action] = eqx.field(static=True)
+    choose: Callable[[Task, Scenario, State], Action] = eqx.field(static=True)
 
 
-class Record(NamedTuple):
+class StepResult(NamedTuple):
     """What happened in a step."""
 
     action: Action
@@ -59,16 +59,16 @@ class Record(NamedTuple):
 
 def hold(
     task: Task,
-    series: Row,
+    series: Exogenous,
     state: State,
     wanted: Action,
     steps: int,
     limited: bool = True,
     audit: bool = False,
-) -> tuple[State, Record]:
+) -> tuple[State, StepResult]:
     """Keep asking for the same setpoints."""
 
-    def one(before: State, _: None) -> tuple[State, Record]:
+    def one(before: State, _: None) -> tuple[State, StepResult]:
         row = at(series, before.row)
         action = actions.limit(task.actions, before.action, wanted, task.hours) if limited else wanted
         after, score = advance(task, row, before, action)
@@ -76,7 +76,7 @@ def hold(
         if audit:
             states = before.building, after.building
             balance = jnp.stack(energy_balance(task.model, *states, row.inputs, after.outputs))
-        return after, Record(after.action, after.outputs, score, balance)
+        return after, StepResult(after.action, after.outputs, score, balance)
 
     return jax.lax.scan(one, state, length=steps)
 
@@ -86,14 +86,20 @@ _hold = eqx.filter_jit(hold)
 
 @eqx.filter_jit
 def _run(
-    task: Task, series: Row, policy: Policy, states: State, memories: Any, steps: int, audit: bool = False
-) -> tuple[tuple[State, Any], Record]:
-    def choice(carry: tuple[State, Any], _: None) -> tuple[tuple[State, Any], Record]:
+    task: Task,
+    series: Exogenous,
+    policy: Policy,
+    states: State,
+    memories: Any,
+    steps: int,
+    audit: bool = False,
+) -> tuple[tuple[State, Any], StepResult]:
+    def choice(carry: tuple[State, Any], _: None) -> tuple[tuple[State, Any], StepResult]:
         wanted, memory = policy.act(task, series, *carry)
         state, records = hold(task, series, carry[0], wanted, policy.hold, policy.limited, audit)
         return (state, memory), records
 
-    def episode(state: State, memory: Any) -> tuple[tuple[State, Any], Record]:
+    def episode(state: State, memory: Any) -> tuple[tuple[State, Any], StepResult]:
         carry, records = jax.lax.scan(choice, (state, memory), length=steps // policy.hold)
         return carry, jax.tree.map(lambda value: value.reshape(steps, *value.shape[2:]), records)
 
@@ -103,11 +109,11 @@ def _run(
 
 
 @eqx.filter_jit
-def _reset(task: Task, series: Row, keys: Array, first: Any) -> State:
+def _reset(task: Task, series: Exogenous, keys: Array, first: Any) -> State:
     return jax.vmap(lambda key, row: reset(task, series, key, row, LEAD))(keys, first)
 
 
-def settle(task: Task, period: Period, seed: int) -> State:
+def settle(task: Task, period: Scenario, seed: int) -> State:
     """The state at the start of each span, after three days under the time clock."""
     thermal = task.model.thermal
     quick = (
@@ -130,19 +136,19 @@ def _chunk(task: Task) -> int:
 
 def rollout(
     task: Task,
-    period: Period,
+    period: Scenario,
     policy: Policy,
     states: State,
     *,
     chunk: int | None = None,
     audit: bool = False,
-) -> Iterator[tuple[State, Record]]:
+) -> Iterator[tuple[State, StepResult]]:
     """Run spans of one length side by side. Yields the states after each chunk, and its [span, step] records.
 
     The last chunk's records stop at the end of the spans, and its states may be later.
     """
     steps, chunk = int(period.length[0]), chunk or _chunk(task)
-    if isinstance(policy, Outside):
+    if isinstance(policy, CallbackPolicy):
         yield from _rollout_outside(task, period, policy, states, chunk, audit)
         return
     memories = jax.vmap(lambda state: policy.start(task, state))(states)
@@ -154,8 +160,8 @@ def rollout(
 
 
 def _rollout_outside(
-    task: Task, period: Period, policy: Outside, states: State, chunk: int, audit: bool
-) -> Iterator[tuple[State, Record]]:
+    task: Task, period: Scenario, policy: CallbackPolicy, states: State, chunk: int, audit: bool
+) -> Iterator[tuple[State, StepResult]]:
     """Several spans run one after another, so that a function with a memory sees each in order."""
     if len(period.first) > 1:
         ends, spans = [], []
@@ -181,7 +187,7 @@ def join(parts: list[Any], axis: int) -> Any:
     return jax.tree.map(lambda *values: np.concatenate(values, axis), *parts)
 
 
-def total_return(task: Task, period: Period, policy: Policy, states: State) -> tuple[float, float]:
+def total_return(task: Task, period: Scenario, policy: Policy, states: State) -> tuple[float, float]:
     """The return and the discomfort in K·h, over all the spans."""
     scores = join([records.score for _, records in rollout(task, period, policy, states)], axis=1)
     return float(scores.reward.sum(dtype=float)), float(scores.discomfort_kh.sum(dtype=float))

@@ -19,7 +19,7 @@ Month = Annotated[int, Field(ge=1, le=12)]
 Lead = Annotated[int, Field(ge=1, le=24)]
 
 
-class Weights(Schema):
+class RewardWeights(Schema):
     """They are divided by their sum."""
 
     comfort: Weight = 0.2
@@ -49,7 +49,7 @@ class When(Schema):
         return hours
 
 
-class Period(When):
+class RatePeriod(When):
     rate: float
 
 
@@ -57,7 +57,7 @@ class Rate(Schema):
     """`rate`, except in `periods`, of which the last that applies wins. A bare number is a flat rate."""
 
     rate: float
-    periods: tuple[Period, ...] = ()
+    periods: tuple[RatePeriod, ...] = ()
 
     @model_validator(mode="before")
     @classmethod
@@ -74,14 +74,14 @@ class Demand(When):
 def _by_month(may: float, january: float) -> Rate:
     """Straight lines between the lowest and the highest month."""
     share = [1 - (month - 1) / 4 if month <= 5 else (month - 5) / 8 for month in range(1, 13)]
-    periods = (Period(months=(m,), rate=may + (january - may) * s) for m, s in enumerate(share, 1))
+    periods = (RatePeriod(months=(m,), rate=may + (january - may) * s) for m, s in enumerate(share, 1))
     return Rate(rate=may, periods=tuple(periods))
 
 
 def _by_hour(night: float, afternoon: float) -> Rate:
     """Straight lines from 06:00 up to 15:00, and down to 22:00."""
     share = {hour: min((hour - 6) / 9, (22 - hour) / 7) for hour in range(7, 22)}
-    periods = (Period(hours=(h, h + 1), rate=night + (afternoon - night) * s) for h, s in share.items())
+    periods = (RatePeriod(hours=(h, h + 1), rate=night + (afternoon - night) * s) for h, s in share.items())
     return Rate(rate=night, periods=tuple(periods))
 
 
@@ -91,8 +91,8 @@ class Tariff(Schema):
     electricity_usd_per_kwh: Rate = Rate(
         rate=0.16,
         periods=(
-            Period(hours=(6, 12), days="workdays", rate=0.18),
-            Period(hours=(12, 19), days="workdays", rate=0.20),
+            RatePeriod(hours=(6, 12), days="workdays", rate=0.18),
+            RatePeriod(hours=(12, 19), days="workdays", rate=0.20),
         ),
     )
     gas_usd_per_kwh: Rate = _by_month(6.69 / GAS_KWH_PER_MCF, 9.02 / GAS_KWH_PER_MCF)
@@ -174,7 +174,7 @@ class Observation(Schema):
 
 
 class Settings(Schema):
-    weights: Weights = Weights()
+    weights: RewardWeights = RewardWeights()
     tariff: Tariff = Tariff()
     ventilation: Ventilation = Ventilation()
     feedback: Feedback = Feedback()

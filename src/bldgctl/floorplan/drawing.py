@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from bldgctl.building.directory import Building
 from bldgctl.building.files import atomic, write_json
 from bldgctl.errors import InputError
-from bldgctl.floorplan.masks import Image, resized
+from bldgctl.floorplan.strokes.masks import Image, resized
 
 DRAWINGS = "drawings"
 RECORD = "drawings/onboarding.json"
@@ -47,7 +47,7 @@ class Drawing:
         return round(self.image.shape[1] / self.zoom), round(self.image.shape[0] / self.zoom)
 
 
-class Settings(BaseModel):
+class DrawingSettings(BaseModel):
     """The options of `onboard` that shape the plan."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -64,11 +64,11 @@ class Settings(BaseModel):
 
 
 @dataclass(frozen=True)
-class Job:
+class DrawingJob:
     """All that an extraction needs, besides the corrections."""
 
     drawings: tuple[Drawing, ...]
-    settings: Settings
+    settings: DrawingSettings
     templates: tuple[Image, ...] = ()
     """Pictures of symbols to find and remove, in pixels of the drawings."""
 
@@ -81,10 +81,10 @@ class _Entry(BaseModel):
     unit: float
 
 
-class _Record(BaseModel):
+class _DrawingInfo(BaseModel):
     format: Literal[1] = 1
     drawings: list[_Entry]
-    settings: Settings
+    settings: DrawingSettings
     templates: int
 
 
@@ -94,7 +94,7 @@ def detail_path(building: Building, number: int) -> Path:
     return detail if detail.exists() else detail.with_name(f"{number}.png")
 
 
-def save_job(building: Building, job: Job) -> None:
+def save_job(building: Building, job: DrawingJob) -> None:
     folder = building.path / DRAWINGS
     pictures = {f"remove-{number}.png": image for number, image in enumerate(job.templates, 1)}
     for number, drawing in enumerate(job.drawings, 1):
@@ -104,7 +104,7 @@ def save_job(building: Building, job: Job) -> None:
     for file, image in pictures.items():
         save_picture(folder / file, image)
     entries = [_Entry.model_validate(drawing, from_attributes=True) for drawing in job.drawings]
-    record = _Record(drawings=entries, settings=job.settings, templates=len(job.templates))
+    record = _DrawingInfo(drawings=entries, settings=job.settings, templates=len(job.templates))
     write_json(building.path / RECORD, record.model_dump())
     for pattern in ("[0-9].png", "[0-9][0-9].png", "[0-9]*.detail.png", "remove-[0-9]*.png"):
         for path in folder.glob(pattern):
@@ -112,10 +112,10 @@ def save_job(building: Building, job: Job) -> None:
                 path.unlink()
 
 
-def load_job(building: Building) -> Job:
+def load_job(building: Building) -> DrawingJob:
     command = f"bldgctl onboard PLAN --name {building.name}"
     try:
-        record = _Record.model_validate_json(building.require(RECORD, "drawing", command).read_bytes())
+        record = _DrawingInfo.model_validate_json(building.require(RECORD, "drawing", command).read_bytes())
         drawings = [
             Drawing(_load_picture(detail_path(building, number)), **entry.model_dump())
             for number, entry in enumerate(record.drawings, 1)
@@ -124,7 +124,7 @@ def load_job(building: Building) -> Job:
         templates = [_load_picture(folder / f"remove-{n + 1}.png") for n in range(record.templates)]
     except (OSError, ValidationError):
         raise InputError(f"{building.path / DRAWINGS} is damaged. Run `{command}` again.") from None
-    return Job(tuple(drawings), record.settings, tuple(templates))
+    return DrawingJob(tuple(drawings), record.settings, tuple(templates))
 
 
 def begins_with(drawings: Sequence[Drawing], earlier: Sequence[Drawing]) -> bool:

@@ -13,8 +13,8 @@ from scipy import fft, ndimage
 
 from bldgctl.building.plan import AIR, INNER_WALL, OUTER_WALL, OUTSIDE, Plan
 from bldgctl.errors import InputError
-from bldgctl.floorplan.layout import Layout
-from bldgctl.floorplan.masks import Labels, Mask, components, nearest, rim
+from bldgctl.floorplan.rooms.room_map import RoomMap
+from bldgctl.floorplan.strokes.masks import Labels, Mask, components, nearest, rim
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ FLOOR_SHARE = 0.15
 
 
 @dataclass(frozen=True)
-class _Floor:
+class _FloorCells:
     room: Labels
     """0 outside, else the room's label in its layout. Walls are not yet drawn."""
     wall_share: NDArray[np.float32]
@@ -44,7 +44,7 @@ def default_cell(area_m2: float) -> float:
     return next((cell for cell in CELLS_M if area_m2 / cell**2 <= USUAL_CELLS), CELLS_M[-1])
 
 
-def build_plan(layouts: Sequence[Layout], scales: Sequence[float], cell: float, *, split: bool) -> Plan:
+def build_plan(layouts: Sequence[RoomMap], scales: Sequence[float], cell: float, *, split: bool) -> Plan:
     """`scales` are metres a drawing pixel. With `split`, each large outline of a layout is a floor."""
     floors = [
         _sample(layout, part, scale / cell, index)
@@ -109,7 +109,7 @@ def _outlines(inside: Mask) -> list[Mask]:
     return [owner[labels] == label for row in rows for label in sorted(row, key=lambda n: stats[n, 0])]
 
 
-def _sample(layout: Layout, part: Mask, cells_per_px: float, drawing: int) -> _Floor:
+def _sample(layout: RoomMap, part: Mask, cells_per_px: float, drawing: int) -> _FloorCells:
     """Each cell takes the room at its middle. Rooms tile the floor, so no wall can fall between cells."""
     step = layout.zoom / cells_per_px
     left, top, width, height = cv2.boundingRect(part.view(np.uint8))
@@ -129,10 +129,12 @@ def _sample(layout: Layout, part: Mask, cells_per_px: float, drawing: int) -> _F
     glazed = nearest(layout.window, outline) if layout.window.any() else layout.window
     rooms = int(np.count_nonzero(np.bincount(labels.ravel())[1:]))
     corner = np.array([rows[0], columns[0]])
-    return _Floor(room, at_middles(share).round(2), at_middles(glazed), corner, cells_per_px, drawing, rooms)
+    return _FloorCells(
+        room, at_middles(share).round(2), at_middles(glazed), corner, cells_per_px, drawing, rooms
+    )
 
 
-def _offset(lower: _Floor, upper: _Floor) -> NDArray[np.int_]:
+def _offset(lower: _FloorCells, upper: _FloorCells) -> NDArray[np.int_]:
     """Where the upper floor's first cell lies on the lower's: most overlap, then most walls in line."""
     size = np.add(lower.room.shape, upper.room.shape) - 1
     padded = [fft.next_fast_len(int(length), real=True) for length in size]
@@ -141,7 +143,7 @@ def _offset(lower: _Floor, upper: _Floor) -> NDArray[np.int_]:
         product = fft.rfft2(below.astype(float), padded) * fft.rfft2(above[::-1, ::-1].astype(float), padded)
         return fft.irfft2(product, padded)[: size[0], : size[1]].round()
 
-    def walls(floor: _Floor) -> Mask:
+    def walls(floor: _FloorCells) -> Mask:
         return np.isin(_kinds(floor), (INNER_WALL, OUTER_WALL))
 
     shared = overlap(lower.room > 0, upper.room > 0)
@@ -156,7 +158,7 @@ def _offset(lower: _Floor, upper: _Floor) -> NDArray[np.int_]:
     return np.array(np.unravel_index(in_line.argmax(), in_line.shape)) - last
 
 
-def _kinds(floor: _Floor) -> NDArray[np.uint8]:
+def _kinds(floor: _FloorCells) -> NDArray[np.uint8]:
     """Two cells of wall round the outside, and one wherever two rooms meet, even at a corner."""
     gaps, stats = components(floor.room == 0, 8)
     # An enclosed speck of outside is a slip of the pen, and would chill the rooms round it.

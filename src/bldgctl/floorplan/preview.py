@@ -10,8 +10,8 @@ from PIL import ImageDraw, ImageFont
 
 from bldgctl.building.plan import AIR, INNER_WALL, OUTER_WALL, Plan
 from bldgctl.floorplan.drawing import Drawing
-from bldgctl.floorplan.labelling import room_centres
-from bldgctl.floorplan.masks import Image, Mask, resized
+from bldgctl.floorplan.label import room_centres
+from bldgctl.floorplan.strokes.masks import Image, Mask, resized
 
 PREVIEW = "preview.png"
 _WIDTH, _HEADING = 1600, 40

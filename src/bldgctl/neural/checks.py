@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist, pdist
 
 from bldgctl.physics.hvac import Plant
-from bldgctl.physics.replay import Recorded, Series, advance, first_state
+from bldgctl.physics.replay import LoggedSeries, Series, advance, first_state
 from bldgctl.physics.signals import Drift, Inputs, PerZone, Thermal
 from bldgctl.physics.simulator import Model
 
@@ -18,19 +18,19 @@ from bldgctl.physics.simulator import Model
 class _Readings(NamedTuple):
     """A thermal model that stays at its last readings."""
 
-    def excite(self, inputs: Inputs) -> None:
+    def loads(self, inputs: Inputs) -> None:
         return None
 
     def start(self, zone_c: PerZone, loads: None) -> PerZone:
         return zone_c
 
-    def drift(self, state: PerZone, loads: None) -> Drift:
+    def free_response(self, state: PerZone, loads: None) -> Drift:
         return Drift(state, jnp.full_like(state, 1e-6), None)
 
     def finish(self, drift: Drift, heat_w: PerZone, key: Array) -> PerZone:
         return drift.free_c
 
-    def observe(self, state: PerZone, zone_c: PerZone, trust: PerZone) -> PerZone:
+    def assimilate(self, state: PerZone, zone_c: PerZone, trust: PerZone) -> PerZone:
         return jnp.where(jnp.isnan(zone_c), state, zone_c)
 
     def temperature(self, state: PerZone) -> PerZone:
@@ -38,7 +38,7 @@ class _Readings(NamedTuple):
 
 
 @jax.jit
-def logged_heat(plant: Plant, peers: Float[Array, "Z Z"], inputs: Inputs, recorded: Recorded) -> Series:
+def logged_heat(plant: Plant, peers: Float[Array, "Z Z"], inputs: Inputs, recorded: LoggedSeries) -> Series:
     """The HVAC's heat at the measured zone temperatures, which depends on no model of the zones."""
     model = Model(_Readings(), plant._replace(params=plant.params | {"input_delay": jnp.zeros(())}))
     rows = len(recorded.zone_c)
@@ -49,17 +49,17 @@ def respond(thermal: Thermal, state: Any, inputs: Inputs, heat_w: Series) -> Ser
     """Zone temperatures in a free run with this HVAC heat."""
 
     def step(state: Any, row: Any) -> tuple[Any, PerZone]:
-        state = thermal.finish(thermal.drift(state, row[0]), row[1], jax.random.key(0))
+        state = thermal.finish(thermal.free_response(state, row[0]), row[1], jax.random.key(0))
         return state, thermal.temperature(state)
 
-    return jax.lax.scan(step, state, (jax.vmap(thermal.excite)(inputs), heat_w))[1]
+    return jax.lax.scan(step, state, (jax.vmap(thermal.loads)(inputs), heat_w))[1]
 
 
 def extremes(
     model: Model,
     peers: Float[Array, "Z Z"],
     inputs: Inputs,
-    recorded: Recorded,
+    recorded: LoggedSeries,
     heat_w: Series,
     peak_w: PerZone,
 ) -> Float[Array, "3 T Z"]:

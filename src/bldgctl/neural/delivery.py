@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Array
 
 from bldgctl.neural.modules import factor
-from bldgctl.neural.scaling import NOMINAL_STEP_S
+from bldgctl.neural.normalise import NOMINAL_STEP_S
 from bldgctl.physics.hvac import Plant
 from bldgctl.physics.parameters import DELIVERY, Parameter
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from bldgctl.neural.scaling import FEATURES, NOMINAL_STEP_S, Scales, features
+from bldgctl.neural.normalise import FEATURES, NOMINAL_STEP_S, Scales, features
 from bldgctl.physics.signals import Drift, Inputs, PerZone, Scalar
 
 HIDDEN = 32
@@ -16,7 +16,7 @@ AIR_J_M2K = 30e3
 """An LSTM has no gain of its own to offer, so airflow and thermostats are solved as if for this capacity."""
 
 
-class Hidden(NamedTuple):
+class LstmState(NamedTuple):
     zone_c: PerZone
     heat_w: PerZone
     memory: tuple[Float[Array, "hidden"], Float[Array, "hidden"]]
@@ -39,26 +39,26 @@ class Lstm(eqx.Module):
     def penalty(self) -> Scalar:
         return 0.005 * ((self.cell.weight_ih**2).sum() + (self.cell.weight_hh**2).sum())
 
-    def at(self, scales: Scales, step_s: float) -> "Stepper":
-        return Stepper(self, scales, jnp.asarray(step_s / NOMINAL_STEP_S))
+    def at(self, scales: Scales, step_s: float) -> "LstmThermal":
+        return LstmThermal(self, scales, jnp.asarray(step_s / NOMINAL_STEP_S))
 
 
-class Stepper(eqx.Module):
+class LstmThermal(eqx.Module):
     weights: Lstm
     scales: Scales
     pace: Scalar
 
-    def excite(self, inputs: Inputs) -> Array:
+    def loads(self, inputs: Inputs) -> Array:
         return features(self.scales, inputs)
 
-    def start(self, zone_c: PerZone, loads: Array) -> Hidden:
-        return Hidden(zone_c, self.scales.mean_heat_w, (jnp.zeros(HIDDEN), jnp.zeros(HIDDEN)))
+    def start(self, zone_c: PerZone, loads: Array) -> LstmState:
+        return LstmState(zone_c, self.scales.mean_heat_w, (jnp.zeros(HIDDEN), jnp.zeros(HIDDEN)))
 
-    def drift(self, state: Hidden, loads: Array) -> Drift:
+    def free_response(self, state: LstmState, loads: Array) -> Drift:
         gain = self.pace * NOMINAL_STEP_S / (AIR_J_M2K * self.scales.floor_m2)
         return Drift(state.zone_c - gain * state.heat_w, gain, (state, loads))
 
-    def finish(self, drift: Drift, heat_w: PerZone, key: Array) -> Hidden:
+    def finish(self, drift: Drift, heat_w: PerZone, key: Array) -> LstmState:
         (state, loads), scales = drift.pending, self.scales
         heat = 2 * (heat_w - scales.mean_heat_w) / scales.peak_heat_w
         seen = jnp.concatenate([loads, (state.zone_c - scales.zone_c) / UNIT_K, heat])
@@ -69,10 +69,10 @@ class Stepper(eqx.Module):
         )
         target = scales.zone_c + UNIT_K * self.weights.readout(memory[0])
         moved = self.pace * jax.nn.sigmoid(-self.weights.inertia)
-        return Hidden(state.zone_c + moved * (target - state.zone_c), heat_w, memory)
+        return LstmState(state.zone_c + moved * (target - state.zone_c), heat_w, memory)
 
-    def observe(self, state: Hidden, zone_c: PerZone, trust: PerZone) -> Hidden:
+    def assimilate(self, state: LstmState, zone_c: PerZone, trust: PerZone) -> LstmState:
         return state._replace(zone_c=jnp.where(jnp.isnan(zone_c), state.zone_c, jnp.nan_to_num(zone_c)))
 
-    def temperature(self, state: Hidden) -> PerZone:
+    def temperature(self, state: LstmState) -> PerZone:
         return state.zone_c

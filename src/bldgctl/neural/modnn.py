@@ -23,21 +23,21 @@ from bldgctl.neural.modules import (
     Hvac,
     Zoned,
 )
-from bldgctl.neural.scaling import NOMINAL_STEP_S, Scales, features
-from bldgctl.physics.layout import Pairs
+from bldgctl.neural.normalise import NOMINAL_STEP_S, Scales, features
+from bldgctl.physics.envelope.geometry import Pairs
 from bldgctl.physics.signals import Drift, Inputs, PerZone, Scalar
 
 SURPRISE_K = 1.0
 """The encoder believes no more than this of one step's error."""
 
 
-class Loads(NamedTuple):
+class ModnnLoads(NamedTuple):
     features: Float[Array, "feature"]
     heat_w: ByNode
     """With what would come from outside to a node at the mean zone temperature."""
 
 
-class Hidden(NamedTuple):
+class ModnnState(NamedTuple):
     """The state. Temperatures are above the mean of the training data."""
 
     air: PerZone
@@ -70,7 +70,7 @@ class ModNN(eqx.Module):
         recurrent = (cell.weight_ih**2).sum() + (cell.weight_hh**2).sum()
         return (0.02 * apart + 0.05 * (readout**2).sum()) / zones + 0.005 * (untypical + recurrent)
 
-    def at(self, scales: Scales, step_s: float) -> "Stepper":
+    def at(self, scales: Scales, step_s: float) -> "ModnnThermal":
         storage_j, coupling = self.capacity(scales)
         outside, core = self.disturbance.conductances(scales)
         storage, between = storage_j / step_s, self.adjacency(scales)
@@ -80,7 +80,7 @@ class ModNN(eqx.Module):
         # The inverse of this matrix has no negative entry, but for rounding.
         mixing = jnp.maximum(jnp.linalg.inv(exchange / storage[0][:, None]), 0)
         settling, uptake, memory = self.encoder(step_s)
-        return Stepper(
+        return ModnnThermal(
             scales=scales,
             disturbance=self.disturbance,
             readout=UNIT_W_M2 * scales.floor_m2 * self.disturbance.readout.value,
@@ -98,7 +98,7 @@ class ModNN(eqx.Module):
         )
 
 
-class Stepper(eqx.Module):
+class ModnnThermal(eqx.Module):
     """ModNN at one step length, by implicit Euler. Conductances, and capacities over the step, are in W/K."""
 
     scales: Scales
@@ -117,17 +117,19 @@ class Stepper(eqx.Module):
     uptake: Float[Array, "2 Z"]
     lasting: Float[Array, "2 Z"]
 
-    def excite(self, inputs: Inputs) -> Loads:
+    def loads(self, inputs: Inputs) -> ModnnLoads:
         outside = self.outside * (inputs.outside_c - self.scales.outside_c)
-        return Loads(features(self.scales, inputs), self.disturbance.direct(self.scales, inputs) + outside)
+        return ModnnLoads(
+            features(self.scales, inputs), self.disturbance.direct(self.scales, inputs) + outside
+        )
 
-    def start(self, zone_c: PerZone, loads: Loads) -> Hidden:
+    def start(self, zone_c: PerZone, loads: ModnnLoads) -> ModnnState:
         air = zone_c - self.scales.zone_c
         mass = (self.coupling * air + loads.heat_w[1:]) / (self.coupling + self.outside[1:])
         memory = self.disturbance.cell(loads.features, jnp.zeros(HIDDEN))
-        return Hidden(air, mass, jnp.zeros_like(self.lasting), memory)
+        return ModnnState(air, mass, jnp.zeros_like(self.lasting), memory)
 
-    def drift(self, state: Hidden, loads: Loads) -> Drift:
+    def free_response(self, state: ModnnState, loads: ModnnLoads) -> Drift:
         memory = state.memory + self.pace * (
             self.disturbance.cell(loads.features, state.memory) - state.memory
         )
@@ -135,16 +137,16 @@ class Stepper(eqx.Module):
         mass = (self.storage[1:] * state.mass + loads.heat_w[1:]) / self.mass_pivot
         heat = loads.heat_w[0] + memory @ self.readout + unexplained.sum(0) + (self.coupling * mass).sum(0)
         air = (self.storage[0] * (state.air @ self.mixing) + heat) / self.air_pivot
-        pending = Hidden(air, mass, unexplained, memory)
+        pending = ModnnState(air, mass, unexplained, memory)
         return Drift(air + self.scales.zone_c, self.effect / self.air_pivot, pending)
 
-    def finish(self, drift: Drift, heat_w: PerZone, key: Array) -> Hidden:
+    def finish(self, drift: Drift, heat_w: PerZone, key: Array) -> ModnnState:
         air = drift.pending.air + drift.gain_k_w * heat_w
         return drift.pending._replace(
             air=air, mass=drift.pending.mass + self.coupling / self.mass_pivot * air
         )
 
-    def observe(self, state: Hidden, zone_c: PerZone, trust: PerZone) -> Hidden:
+    def assimilate(self, state: ModnnState, zone_c: PerZone, trust: PerZone) -> ModnnState:
         error = jnp.where(jnp.isnan(zone_c), 0, jnp.nan_to_num(zone_c) - self.temperature(state))
         surprise = trust * jnp.clip(error, -SURPRISE_K, SURPRISE_K)
         return state._replace(
@@ -153,5 +155,5 @@ class Stepper(eqx.Module):
             unexplained_w=state.unexplained_w + self.uptake * self.air_pivot * surprise,
         )
 
-    def temperature(self, state: Hidden) -> PerZone:
+    def temperature(self, state: ModnnState) -> PerZone:
         return state.air + self.scales.zone_c

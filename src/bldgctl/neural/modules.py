@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from bldgctl.neural.scaling import FEATURES, Scales, sunshine
-from bldgctl.physics.layout import Pairs
+from bldgctl.neural.normalise import FEATURES, Scales, sunshine
+from bldgctl.physics.envelope.geometry import Pairs
 from bldgctl.physics.signals import Inputs, PerZone, Scalar
 
 NODES = 3

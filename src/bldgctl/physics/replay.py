@@ -18,7 +18,7 @@ Series = Float[Array, "T Z"]
 OPENING_WIDTH_K = 0.5
 
 
-class Recorded(NamedTuple):
+class LoggedSeries(NamedTuple):
     """A building's logs, with NaN for gaps and None for what it does not log at all."""
 
     zone_c: Series
@@ -57,7 +57,7 @@ class _Drive(NamedTuple):
     """The part of `added_w` that is electric reheat."""
 
 
-def _drive(plant: hvac.Plant, recorded: Recorded) -> _Drive:
+def _drive(plant: hvac.Plant, recorded: LoggedSeries) -> _Drive:
     p = plant.params
 
     def delayed(series: Series) -> Series:
@@ -93,7 +93,12 @@ def _drive(plant: hvac.Plant, recorded: Recorded) -> _Drive:
 
 
 def advance(
-    model: Model, peers: Float[Array, "Z Z"], state: Any, inputs: Inputs, recorded: Recorded, readings: int
+    model: Model,
+    peers: Float[Array, "Z Z"],
+    state: Any,
+    inputs: Inputs,
+    recorded: LoggedSeries,
+    readings: int,
 ) -> tuple[Any, Trace]:
     """Step the thermal state through every row. It is corrected by the first `readings` rows of zone
     temperatures, and sees none of the others. `peers` is 1 for two zones that share a recorded flow.
@@ -104,13 +109,15 @@ def advance(
     seen = jnp.where(jnp.arange(rows)[:, None] < readings, recorded.zone_c, jnp.nan)
     count = jnp.cumsum(~jnp.isnan(seen), 0)
     trust = count > 1
-    if not getattr(thermal, "rehearses", False):  # then a zone is held at its first reading until that comes
+    if not getattr(
+        thermal, "needs_warm_up", False
+    ):  # then a zone is held at its first reading until that comes
         seen = jnp.where(count > 0, seen, jnp.take_along_axis(seen, jnp.argmax(count > 0, 0)[None], 0))
     action = Action(recorded.water_c, recorded.supply_c, recorded.on, jnp.ones_like(recorded.on))
 
     def step(state: Any, row: Any) -> tuple[Any, tuple[Array, Array, Array, Array]]:
         loads, drive, seen, trust, thermostat, action, inputs, key = row
-        drift = thermal.drift(state, loads)
+        drift = thermal.free_response(state, loads)
         supply = hvac.to_zones(plant, action.supply_c)
         flow, entering, added = drive.flow_m3s, drive.entering_c, drive.added_w
         if drive.shared_m3s is not None:
@@ -130,11 +137,11 @@ def advance(
         state = thermal.finish(drift, heat, key)
         if readings:
             reading = jnp.where(jnp.isnan(seen), jnp.nan, jnp.nan_to_num(seen) - p["zone_offset"])
-            state = thermal.observe(state, reading, trust)
+            state = thermal.assimilate(state, reading, trust)
         return state, (thermal.temperature(state), heat, flow, reheat)
 
     keys = jax.random.split(jax.random.key(0), rows) if getattr(thermal, "random", False) else None
-    series = (jax.vmap(thermal.excite)(inputs), _drive(plant, recorded), seen, trust, recorded.thermostat)
+    series = (jax.vmap(thermal.loads)(inputs), _drive(plant, recorded), seen, trust, recorded.thermostat)
     state, stepped = jax.lax.scan(step, state, (*series, action, inputs, keys))
     zone_c, heat, flow, reheat = stepped
     air = Air(flow, reheat, flow, flow)
@@ -144,21 +151,21 @@ def advance(
     return state, Trace(zone_c + p["zone_offset"], heat, power)
 
 
-def first_state(model: Model, inputs: Inputs, recorded: Recorded, readings: int) -> Any:
+def first_state(model: Model, inputs: Inputs, recorded: LoggedSeries, readings: int) -> Any:
     """The steady state under the mean readings and loads of the first `readings` rows."""
     seen = recorded.zone_c[:readings]
     zone_c = jnp.nanmean(seen, 0)
     zone_c = jnp.where(jnp.isnan(zone_c), jnp.nan_to_num(jnp.nanmean(seen), nan=22.0), zone_c)
-    loads = jax.vmap(model.thermal.excite)(jax.tree.map(lambda series: series[:readings], inputs))
+    loads = jax.vmap(model.thermal.loads)(jax.tree.map(lambda series: series[:readings], inputs))
     mean = jax.tree.map(lambda series: series.mean(0), loads)
     return model.thermal.start(zone_c - model.plant.params["zone_offset"], mean)
 
 
-def rehearsal(inputs: Inputs, recorded: Recorded, day: int) -> tuple[Inputs, Recorded]:
+def fill_missing_warm_up(inputs: Inputs, recorded: LoggedSeries, day: int) -> tuple[Inputs, LoggedSeries]:
     """Where the logs begin too late to settle on, take the missing past to be like the `day` rows after it.
 
-    Zone temperatures are not copied. A model that `rehearses` runs free through those rows, which gives its
-    mass the lead or lag of that time of day, and is then shifted whole to the first reading.
+    Zone temperatures are not copied. A model that `needs_warm_up` runs free through those rows. That gives
+    its mass the lead or lag of that time of day. It is then shifted whole to the first reading.
     """
     row, first = jnp.arange(len(recorded.zone_c)), jnp.argmax(~jnp.isnan(recorded.zone_c).all(1))
     like = jnp.where(row < first, first + (row - first) % jnp.minimum(day, len(row) - first), row)
@@ -167,11 +174,11 @@ def rehearsal(inputs: Inputs, recorded: Recorded, day: int) -> tuple[Inputs, Rec
 
 
 def forecast(
-    model: Model, peers: Float[Array, "Z Z"], inputs: Inputs, recorded: Recorded, start: int
+    model: Model, peers: Float[Array, "Z Z"], inputs: Inputs, recorded: LoggedSeries, start: int
 ) -> Trace:
     """Settle on the rows up to and including `start`, then run free. The trace begins with that row."""
-    if getattr(model.thermal, "rehearses", False):
-        inputs, recorded = rehearsal(inputs, recorded, start)
+    if getattr(model.thermal, "needs_warm_up", False):
+        inputs, recorded = fill_missing_warm_up(inputs, recorded, start)
     state = first_state(model, inputs, recorded, start + 1)
     trace = advance(model, peers, state, inputs, recorded, start + 1)[1]
     return jax.tree.map(lambda series: series[start:], trace)

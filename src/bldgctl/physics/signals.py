@@ -118,21 +118,21 @@ class Thermal(Protocol):
 
     A step has two halves so that thermostats and airflow can be solved implicitly between them, which
     keeps any airflow stable at any step. A model may set `random`, to be given a new key each step, and
-    `rehearses` (see `replay.rehearsal`).
+    `needs_warm_up` (see `replay.fill_missing_warm_up`).
     """
 
-    def excite(self, inputs: Inputs) -> Any:
+    def loads(self, inputs: Inputs) -> Any:
         """The part of a step that needs no state: loads, which can be averaged over time."""
 
     def start(self, zone_c: PerZone, loads: Any) -> Any:
         """The state after zones have long been held at `zone_c` under `loads`."""
 
-    def drift(self, state: Any, loads: Any) -> Drift: ...
+    def free_response(self, state: Any, loads: Any) -> Drift: ...
 
     def finish(self, drift: Drift, heat_w: PerZone, key: Array) -> Any:
         """The state at the end of the step."""
 
-    def observe(self, state: Any, zone_c: PerZone, trust: PerZone) -> Any:
+    def assimilate(self, state: Any, zone_c: PerZone, trust: PerZone) -> Any:
         """The state set to readings, which are NaN where a zone has none. `trust` is 1 where the step's
         error says something about hidden state, and 0 up to a zone's first reading.
         """

@@ -17,7 +17,7 @@ class Model(NamedTuple):
     plant: hvac.Plant
 
 
-class State(NamedTuple):
+class BuildingState(NamedTuple):
     """A value: copy it to save a run, and step a copy to branch one."""
 
     thermal: Any
@@ -25,35 +25,35 @@ class State(NamedTuple):
     key: Array
 
 
-def start(model: Model, inputs: Inputs, key: Array, zone_c: PerZone | float = 22.0) -> State:
+def start(model: Model, inputs: Inputs, key: Array, zone_c: PerZone | float = 22.0) -> BuildingState:
     """The state of a building whose zones have long been at `zone_c`, under these inputs."""
     zones = jnp.broadcast_to(jnp.asarray(zone_c, jnp.float32), model.plant.floor_m2.shape)
-    return State(
-        model.thermal.start(zones, model.thermal.excite(inputs)),
+    return BuildingState(
+        model.thermal.start(zones, model.thermal.loads(inputs)),
         hvac.return_temperature(model.plant, model.plant.max_flow_m3s, zones),
         key,
     )
 
 
-def step(model: Model, state: State, action: Action, inputs: Inputs) -> tuple[State, Outputs]:
+def step(model: Model, state: BuildingState, action: Action, inputs: Inputs) -> tuple[BuildingState, Outputs]:
     thermal, plant = model
     key, shuffle = (
         jax.random.split(state.key) if getattr(thermal, "random", False) else (state.key, state.key)
     )
-    drift = thermal.drift(state.thermal, thermal.excite(inputs))
+    drift = thermal.free_response(state.thermal, thermal.loads(inputs))
     supply_c = hvac.supply_temperature(plant, action, state.return_c, inputs.outside_c)
     air = hvac.thermostats(plant, drift, action, supply_c, inputs)
     heat_w = hvac.delivered_heat(drift, air.flow_m3s, hvac.to_zones(plant, supply_c), air.reheat_w)
     after = thermal.finish(drift, heat_w, shuffle)
     power = hvac.power(plant, air, drift.free_c + drift.gain_k_w * heat_w, action, supply_c, inputs.outside_c)
     reading = thermal.temperature(after) + plant.params["zone_offset"]
-    return State(after, power.return_c, key), Outputs(reading, heat_w, supply_c, air, power)
+    return BuildingState(after, power.return_c, key), Outputs(reading, heat_w, supply_c, air, power)
 
 
 def energy_balance(
-    model: Model, before: State, after: State, inputs: Inputs, outputs: Outputs
+    model: Model, before: BuildingState, after: BuildingState, inputs: Inputs, outputs: Outputs
 ) -> tuple[Scalar, Scalar]:
     """For a step of a physical model: heat stored less heat that entered, and all heat that passed, in W."""
     thermal: Any = model.thermal
-    stored, flows = thermal.balance(before.thermal, after.thermal, thermal.excite(inputs))
+    stored, flows = thermal.balance(before.thermal, after.thermal, thermal.loads(inputs))
     return stored - flows.sum() - outputs.heat_w.sum(), jnp.abs(flows).sum() + jnp.abs(outputs.heat_w).sum()

@@ -2,9 +2,9 @@
 
 import jax.numpy as jnp
 
-from bldgctl.physics.fabric import zone_size
+from bldgctl.physics.envelope.fabric import zone_size
+from bldgctl.physics.envelope.geometry import Layout
 from bldgctl.physics.hvac import HEATING_FLOW, Plant
-from bldgctl.physics.layout import Layout
 from bldgctl.physics.parameters import Params
 from bldgctl.physics.signals import AIR_J_M3K
 

@@ -9,8 +9,8 @@ from bldgctl.building.files import sha256
 from bldgctl.errors import InputError
 from bldgctl.progress import progress
 from bldgctl.recipes.catalogue import File, Recipe
-from bldgctl.telemetry.archive_files import is_archive
-from bldgctl.telemetry.download import NotFound, download
+from bldgctl.recipes.download import NotFound, download
+from bldgctl.recipes.smart_buildings.files import is_archive
 
 log = logging.getLogger(__name__)
 

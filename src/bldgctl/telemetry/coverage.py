@@ -8,7 +8,7 @@ import pandas as pd
 
 from bldgctl.building import fields
 from bldgctl.building.times import Span
-from bldgctl.telemetry.store import Telemetry
+from bldgctl.telemetry.table import Telemetry
 
 MAX_HOLE = pd.Timedelta(hours=2)
 SHORTEST = pd.Timedelta(hours=6)

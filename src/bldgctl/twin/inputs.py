@@ -14,10 +14,10 @@ from bldgctl.building.config import Weekday
 from bldgctl.building.directory import CONFIG
 from bldgctl.building.times import parse_time
 from bldgctl.errors import InputError
-from bldgctl.physics.fabric import zone_size
-from bldgctl.physics.occupancy import draw_people, expected_presence
+from bldgctl.physics.envelope.fabric import zone_size
+from bldgctl.physics.envelope.occupancy import draw_people, expected_presence
 from bldgctl.physics.signals import Action, Inputs
-from bldgctl.telemetry.weather import Weather, load_weather
+from bldgctl.telemetry.weather.load import Weather, load_weather
 from bldgctl.twin.model import STEP_S, Twin
 
 log = logging.getLogger(__name__)

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -14,24 +14,23 @@ from bldgctl.building.config import Config
 from bldgctl.building.directory import CALIBRATION, Building
 from bldgctl.building.zones import Zones, divide
 from bldgctl.errors import InputError, suggest
-from bldgctl.physics.fabric import fabric
-from bldgctl.physics.grid import Grid
+from bldgctl.physics.envelope.fabric import fabric
+from bldgctl.physics.envelope.geometry import Layout, summarise
+from bldgctl.physics.envelope.mesh import Mesh, build_mesh
 from bldgctl.physics.hvac import Plant
-from bldgctl.physics.layout import Layout, summarise
-from bldgctl.physics.mesh import Mesh, build_mesh
 from bldgctl.physics.parameters import Params, Physics, default_params
-from bldgctl.physics.reduced import Reduced
 from bldgctl.physics.simulator import Model
 from bldgctl.physics.sizing import size_plant
+from bldgctl.physics.solvers.grid import Grid
+from bldgctl.physics.solvers.reduced import Reduced
 from bldgctl.twin.equipment import Equipment, arrange
 
 log = logging.getLogger(__name__)
 
 STEP_S = 300
-Solver = Literal["reduced", "grid"]
 
 
-class Habits(NamedTuple):
+class UsageProfile(NamedTuple):
     """What training data showed of how a building is used, for simulating days that it does not cover."""
 
     peak_flow_m3s: NDArray[np.float32]
@@ -42,7 +41,7 @@ class Habits(NamedTuple):
     """[zone]: the usual peak of a recorded count, or -1."""
 
     @classmethod
-    def unknown(cls, zones: int) -> "Habits":
+    def unknown(cls, zones: int) -> "UsageProfile":
         return cls(
             np.zeros(zones, np.float32), np.zeros((2, 24, zones), np.float32), -np.ones(zones, np.float32)
         )
@@ -72,7 +71,7 @@ class Twin:
     mesh: Mesh
     layout: Layout
     equipment: Equipment
-    habits: Habits
+    habits: UsageProfile
     params: Params
     ensemble: tuple[Params, ...] = ()
     """Other fits that are nearly as good; empty before calibration."""
@@ -83,7 +82,7 @@ class Twin:
         """True unless the parameters were fitted to measured data."""
         return self.calibration is None or self.calibration["provenance"]["data"] == "synthetic"
 
-    def with_habits(self, habits: Habits) -> "Twin":
+    def with_habits(self, habits: UsageProfile) -> "Twin":
         return replace(self, habits=habits)
 
     @property
@@ -122,7 +121,7 @@ def uncalibrated_twin(building: Building, physics: Physics = "full") -> Twin:
         mesh,
         layout,
         arrange(devices, zones),
-        Habits.unknown(len(zones.names)),
+        UsageProfile.unknown(len(zones.names)),
         params,
     )
 
@@ -148,7 +147,7 @@ def load_twin(building: Building, *, warn: bool = True) -> Twin:
         return {name: np.asarray(value, np.float32) for name, value in values.items()}
 
     best, *others = (twin.params | arrays(fit) for fit in saved["model"]["fits"])
-    habits = Habits(**arrays(saved["model"]["habits"]))
+    habits = UsageProfile(**arrays(saved["model"]["habits"]))
     return replace(twin, params=best, ensemble=tuple(others), habits=habits, calibration=saved)
 
 

@@ -20,12 +20,12 @@ from bldgctl.errors import InputError, suggest
 from bldgctl.neural.delivery import Shifts, no_shifts, shifted
 from bldgctl.neural.lstm import Lstm
 from bldgctl.neural.modnn import ModNN
-from bldgctl.neural.scaling import NOMINAL_STEP_S, Scales
+from bldgctl.neural.normalise import NOMINAL_STEP_S, Scales
 from bldgctl.physics.hvac import Plant
 from bldgctl.physics.parameters import PLANT, default_params
 from bldgctl.physics.simulator import Model
 from bldgctl.physics.sizing import size_plant
-from bldgctl.twin.model import STEP_S, Habits, Twin
+from bldgctl.twin.model import STEP_S, Twin, UsageProfile
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ NOTES = ("provenance", "result", "figures", "zones")
 """The file's metadata keys. Each value is JSON."""
 
 
-class Weights(NamedTuple):
+class NetworkWeights(NamedTuple):
     """All that gradient descent changes."""
 
     network: ModNN | Lstm
@@ -44,9 +44,9 @@ class Weights(NamedTuple):
 class Learnt(NamedTuple):
     """The file's tensors, each named by its path through this tree."""
 
-    weights: Weights
+    weights: NetworkWeights
     scales: Scales
-    habits: Habits
+    habits: UsageProfile
 
 
 def model_file(kind: str) -> str:
@@ -56,12 +56,12 @@ def model_file(kind: str) -> str:
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def first_weights(kind: str, zones: int, key: jax.Array) -> Weights:
-    return Weights(NETWORKS[kind](zones, key), no_shifts(zones))
+def first_weights(kind: str, zones: int, key: jax.Array) -> NetworkWeights:
+    return NetworkWeights(NETWORKS[kind](zones, key), no_shifts(zones))
 
 
 @jax.jit
-def assemble(weights: Weights, scales: Scales, plant: Plant, step_s: float) -> Model:
+def assemble(weights: NetworkWeights, scales: Scales, plant: Plant, step_s: float) -> Model:
     """Pure and differentiable in `weights`."""
     return Model(weights.network.at(scales, step_s), shifted(plant, weights.delivery, step_s))
 
@@ -121,7 +121,7 @@ def _load(twin: Twin, kind: str) -> tuple[Learnt, dict[str, Any]]:
             f"The zones of {building.name} have changed since {path} was made. Run `{command}` again."
         )
     weights = jax.eval_shape(lambda: first_weights(kind, zones, jax.random.key(0)))
-    like, tensors = Learnt(weights, Scales.blank(zones), Habits.unknown(zones)), load_file(path)
+    like, tensors = Learnt(weights, Scales.blank(zones), UsageProfile.unknown(zones)), load_file(path)
     arrays = [tensors.get(name) for name in _names(like)]
     for array, wanted in zip(arrays, jax.tree.leaves(like), strict=True):
         if array is None or array.shape != wanted.shape or not np.isfinite(array).all():

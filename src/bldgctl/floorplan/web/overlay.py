@@ -12,7 +12,7 @@ from bldgctl.building.devices import Device
 from bldgctl.building.plan import INNER_WALL, OUTER_WALL, OUTSIDE, Plan
 from bldgctl.building.zones import divide, locate
 from bldgctl.errors import InputError
-from bldgctl.floorplan.labelling import pixel_of, room_centres
+from bldgctl.floorplan.label import pixel_of, room_centres
 
 
 def overlay(plan: Plan, devices: Sequence[Device]) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from pydantic import ValidationError
 from bldgctl.building.directory import DEVICES, Building, Root, open_building
 from bldgctl.errors import InputError
 from bldgctl.floorplan.drawing import detail_path
-from bldgctl.floorplan.labelling import describe, label
+from bldgctl.floorplan.label import describe, label
 from bldgctl.floorplan.web.session import Draft, Save, Session
 
 log = logging.getLogger(__name__)

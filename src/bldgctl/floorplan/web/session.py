@@ -21,17 +21,17 @@ from bldgctl.building.devices import Device, Devices
 from bldgctl.building.directory import CONFIG, DEVICES, PLAN, TELEMETRY, Building
 from bldgctl.building.files import sha256, write_text
 from bldgctl.building.plan import Plan
+from bldgctl.building.yaml_edit import fresh_text, revised_text
 from bldgctl.building.yamlfile import Schema, update_yaml
 from bldgctl.building.zones import locate
 from bldgctl.errors import InputError
+from bldgctl.floorplan.checks import doubts
 from bldgctl.floorplan.corrections import CORRECTIONS, Corrections, read_corrections
-from bldgctl.floorplan.doubts import doubts
 from bldgctl.floorplan.drawing import DRAWINGS, RECORD
-from bldgctl.floorplan.labelling import pixel_of, replace_keeping_backup, room_centres
-from bldgctl.floorplan.onboarding import rebuild
+from bldgctl.floorplan.label import pixel_of, replace_keeping_backup, room_centres
+from bldgctl.floorplan.onboard import rebuild
 from bldgctl.floorplan.web.overlay import overlay
-from bldgctl.floorplan.yamledit import fresh_text, revised_text
-from bldgctl.telemetry.store import load_telemetry
+from bldgctl.telemetry.table import load_telemetry
 
 # The first type that shares a field with a device's columns is the one offered; with none, a meter.
 _TELLTALE_FIELDS = {

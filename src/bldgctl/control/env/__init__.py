@@ -1,0 +1,1 @@
+"""The control problem: actions, observations, reward and tariffs."""

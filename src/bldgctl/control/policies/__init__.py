@@ -1,0 +1,1 @@
+"""Every policy that `--policy` takes."""

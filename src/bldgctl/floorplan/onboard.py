@@ -1,0 +1,406 @@
+"""Creating a building from its drawings, or from the names of its zones."""
+
+import logging
+import math
+import os
+import re
+import shlex
+import shutil
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import ValidationError
+from tzlocal import get_localzone_name
+
+from bldgctl.building.config import FORMAT, check_timezone
+from bldgctl.building.devices import Device
+from bldgctl.building.directory import CONFIG, DEVICES, PLAN, TELEMETRY, Building, Root, building_at
+from bldgctl.building.plan import Plan
+from bldgctl.building.schematic import ZONE_AREA_M2, schematic_plan
+from bldgctl.building.yamlfile import update_yaml
+from bldgctl.building.zones import locate
+from bldgctl.errors import InputError
+from bldgctl.floorplan.checks import doubts
+from bldgctl.floorplan.corrections import CORRECTIONS, read_corrections
+from bldgctl.floorplan.drawing import (
+    DOOR_M,
+    DRAWINGS,
+    RECORD,
+    Drawing,
+    DrawingJob,
+    DrawingSettings,
+    begins_with,
+    load_job,
+    save_job,
+    save_picture,
+)
+from bldgctl.floorplan.formats.detect import check_codes, check_is_plan, read_drawing
+from bldgctl.floorplan.grid import build_plan, default_cell
+from bldgctl.floorplan.label import pixel_of, room_centres, write_generated
+from bldgctl.floorplan.preview import PREVIEW, preview, walls_found
+from bldgctl.floorplan.rooms.room_map import coded_layout
+from bldgctl.floorplan.rooms.scale import NoOutlineError, scaled_layouts
+from bldgctl.progress import progress
+
+log = logging.getLogger(__name__)
+
+File = str | os.PathLike[str]
+
+MAX_FLOORS = 99
+MAX_ZONES = 5000
+_RANGES = {
+    "scale": (1e-5, 10, "metres a pixel"),
+    "area": (4, 5e6, "m² over all floors"),
+    "cell": (0.02, 5, "metres"),
+    "wall": (0, 1, "metres"),
+    "door": (0, 10, "metres"),
+    "threshold": (1, 254, "grey levels"),
+    "lat": (-90, 90, "degrees north"),
+    "lon": (-180, 180, "degrees east"),
+    "north": (-360, 360, "degrees clockwise from up"),
+}
+
+
+def onboard(
+    plans: File | Sequence[File] = (),
+    *,
+    name: str | None = None,
+    scale: float | None = None,
+    area: float | None = None,
+    cell: float | None = None,
+    timezone: str | None = None,
+    lat: float | None = None,
+    lon: float | None = None,
+    north: float | None = None,
+    zones: str | Sequence[str] | None = None,
+    pages: Sequence[int] = (),
+    layers: str | Sequence[str] = (),
+    crop: str | Sequence[float] | None = None,
+    remove: Sequence[File] = (),
+    threshold: float | None = None,
+    wall: float | None = None,
+    door: float = DOOR_M,
+    fills: bool = False,
+    one_floor: bool = False,
+    force: bool = False,
+    root: Root = None,
+) -> dict[str, Any]:
+    """Create or update a building from `plans`, lowest floor first, or from the names of its `zones`.
+
+    The options are those of `bldgctl onboard`; docs/drawings.md describes them. Devices, corrections and
+    telemetry survive. `force` lets another drawing replace the one that they were made for.
+    """
+    paths = [Path(plans)] if isinstance(plans, str | os.PathLike) else [Path(plan) for plan in plans]
+    _check_ranges(scale=scale, area=area, cell=cell, wall=wall, door=door, threshold=threshold)
+    place = _place(timezone, lat, lon, north)
+    if scale is not None and area is not None:
+        raise InputError("--scale and --area each set the size of the building. Give one of them.")
+    if bool(paths) == (zones is not None):
+        raise InputError("Give either a drawing (`bldgctl onboard PLAN`), or `--zones A,B,C --name N`.")
+    settings = DrawingSettings(
+        scale=scale,
+        area=area,
+        cell=cell,
+        crop=_box(crop),
+        threshold=threshold,
+        wall=wall,
+        door=door,
+        fills=fills,
+        one_floor=one_floor,
+    )
+    if zones is not None:
+        if name is None:
+            raise InputError("--zones needs a name for the building. Add --name.")
+        if settings != DrawingSettings(area=area) or pages or layers or remove:
+            raise InputError("--zones has no drawing for those options to act on. Give its size with --area.")
+        return _onboard_zones(building_at(name, root), _items(zones), area, place, force)
+
+    building = building_at(_name_from(paths[0]) if name is None else name, root)
+    drawings = _read_all(paths, pages, _items(layers))
+    job = DrawingJob(drawings, settings, tuple(read_drawing(Path(file)).image for file in remove))
+    if name is None:
+        log.info("Naming the building %s, after the file; set another name with --name.", building.name)
+    return _onboard_job(building, job, place, force)
+
+
+def rebuild(building: Building) -> dict[str, Any]:
+    """Extract the plan again from the stored drawings and options, and the current corrections."""
+    with building.writing():
+        job = load_job(building)
+        return _install(building, job, *_extract(building, job))
+
+
+def plan_from_array(codes: ArrayLike, scale: float, cell: float | None = None) -> Plan:
+    """The plan of an array of 0 room, 1 wall and 2 outside, whose elements are `scale` metres wide.
+
+    Each large outline is a floor, in reading order. `Plan.to_cell` maps (column, row, 1) of the array.
+    """
+    _check_ranges(scale=scale, cell=cell)
+    layout = coded_layout(check_codes(codes, "The plan"))
+    if not layout.room.any():
+        raise InputError("The plan has no room. Mark rooms with 0, walls with 1 and the outside with 2.")
+    return build_plan([layout], [scale], cell or default_cell(layout.area_px * scale**2), split=True)
+
+
+def _check_ranges(**values: float | None) -> None:
+    for flag, value in values.items():
+        low, high, unit = _RANGES[flag]
+        if value is not None and not low <= value <= high:
+            raise InputError(f"--{flag} is {value:g}. Give {unit}, from {low:g} to {high:,.0f}.")
+
+
+def _place(timezone: str | None, lat: float | None, lon: float | None, north: float | None) -> dict[str, Any]:
+    """The keys of building.yaml that were given."""
+    _check_ranges(lat=lat, lon=lon, north=north)
+    if (lat is None) != (lon is None):
+        raise InputError("--lat and --lon go together. Give both, in degrees north and east.")
+    if timezone is not None:
+        check_timezone(timezone)
+    given = {"timezone": timezone, "latitude": lat, "longitude": lon, "north_deg": north}
+    return {key: value for key, value in given.items() if value is not None}
+
+
+def _items(listed: str | Sequence[str]) -> list[str]:
+    return [
+        item.strip() for item in (listed.split(",") if isinstance(listed, str) else listed) if item.strip()
+    ]
+
+
+def _box(crop: str | Sequence[float] | None) -> tuple[float, float, float, float] | None:
+    if crop is None:
+        return None
+    try:
+        left, top, right, bottom = map(float, crop.split(",") if isinstance(crop, str) else crop)
+        if 0 <= left < right < math.inf and 0 <= top < bottom < math.inf:
+            return left, top, right, bottom
+    except ValueError:
+        pass
+    raise InputError(
+        f"--crop {crop} is not a box. Give LEFT,TOP,RIGHT,BOTTOM in pixels, such as 0,0,800,600."
+    )
+
+
+def _name_from(path: Path) -> str:
+    return re.sub(r"[^\w .-]+", "_", path.stem)[:100].strip(" .-") or "building"
+
+
+def _read_all(paths: Sequence[Path], pages: Sequence[int], layers: Sequence[str]) -> tuple[Drawing, ...]:
+    wanted: Sequence[int | None] = pages
+    sheets = [(path, page) for path in paths for page in wanted or [None]]
+    if len(sheets) > MAX_FLOORS:
+        raise InputError(f"{len(sheets)} drawings are over the limit of {MAX_FLOORS}. Give one a floor.")
+    return tuple(check_is_plan(read_drawing(path, page=page, layers=layers)) for path, page in sheets)
+
+
+def _onboard_job(
+    building: Building, job: DrawingJob, place: Mapping[str, Any], force: bool
+) -> dict[str, Any]:
+    with building.writing():
+        _check_config(building)
+        try:
+            earlier = load_job(building)
+        except InputError:
+            earlier = None
+        same = earlier is not None and begins_with(job.drawings, earlier.drawings)
+        if earlier and same and not (job.settings.scale or job.settings.area):
+            size = {"scale": earlier.settings.scale, "area": earlier.settings.area}
+            size["area"] = size["area"] if len(job.drawings) == len(earlier.drawings) else None
+            job = replace(job, settings=job.settings.model_copy(update=size))
+            for flag in filter(size.get, size):
+                log.info("Keeping --%s %g from the last onboard of this drawing.", flag, size[flag])
+        # Other pages, layers or files: what was placed on the old drawing may not fit the new one.
+        replacing = not same and (earlier is not None or (building.path / PLAN).exists())
+        if replacing:
+            _check_replaceable(building, force)
+        try:
+            found = _extract(building, job)
+        except InputError as error:
+            if (building.path / PLAN).exists() or (building.path / CORRECTIONS).exists():
+                raise
+            save_job(building, job)
+            _write_config(building, place)
+            cure = f"To correct it by hand, run `bldgctl label {shlex.quote(building.name)} --web`."
+            if isinstance(error, NoOutlineError):
+                save_picture(building.path / PREVIEW, walls_found(error.drawing, error.layout.wall))
+                cure = f"{building.path / PREVIEW} shows the walls that were found. {cure}"
+            raise InputError(f"{error} {cure}") from None
+        if replacing:
+            _keep_old_plan(building)
+        save_job(building, job)
+        _write_config(building, place)
+        return _install(building, job, *found)
+
+
+def _onboard_zones(
+    building: Building, names: Sequence[str], area: float | None, place: Mapping[str, Any], force: bool
+) -> dict[str, Any]:
+    if not 0 < len(names) <= MAX_ZONES:
+        raise InputError(f"--zones lists {len(names)} names. Give 1 to {MAX_ZONES:,}, such as A,B,C.")
+    if twice := [name for name, times in Counter(names).items() if times > 1]:
+        raise InputError(f"--zones lists {twice[0]} more than once. Give each zone its own name.")
+    try:
+        vavs = [Device(name=name, type="vav", room=name) for name in names]
+    except ValidationError as error:
+        raise InputError(f"--zones: {error.errors()[0]['msg'].removeprefix('Value error, ')}.") from None
+    plan = schematic_plan(names, area)
+    with building.writing():
+        _check_config(building)
+        old = _old_plan(building)
+        if old and (old.drawing or not set(old.room_names) <= set(names)):
+            _check_replaceable(building, force)
+            _keep_old_plan(building)
+            shutil.rmtree(building.path / DRAWINGS, ignore_errors=True)
+        if area is None:
+            log.warning("No area was given, so each zone has %g m². Set the total with --area.", ZONE_AREA_M2)
+        _write_config(building, place)
+        write_generated(building, vavs)
+        return _install(building, None, plan, {})
+
+
+def _check_config(building: Building) -> None:
+    if (building.path / CONFIG).exists():
+        building.config()
+
+
+def _check_replaceable(building: Building, force: bool) -> None:
+    made = [file for file in (DEVICES, CORRECTIONS, TELEMETRY) if (building.path / file).exists()]
+    if made and not force:
+        raise InputError(
+            f"{building.name} was onboarded from a different plan, and has {' and '.join(made)} made for "
+            "it. Choose another --name, or add --force to replace the plan and keep those files."
+        )
+
+
+def _keep_old_plan(building: Building) -> None:
+    folders = (building.path / "backups" / f"plan-{number}" for number in count(1))
+    folder = next(folder for folder in folders if not folder.exists())
+    try:
+        folder.mkdir(parents=True)
+        if (building.path / DRAWINGS).exists():
+            shutil.copytree(building.path / DRAWINGS, folder / DRAWINGS)
+        for file in (PLAN, CORRECTIONS):
+            if (building.path / file).exists():
+                shutil.copy2(building.path / file, folder)
+    except OSError as error:
+        raise InputError(f"Cannot keep the earlier plan in {folder}: {error}. Nothing is replaced.") from None
+    log.warning("This replaces the plan of %s. The earlier one is kept in %s.", building.name, folder)
+    if (building.path / CORRECTIONS).exists():
+        log.warning("%s was made for the earlier drawing and still applies. Check it.", CORRECTIONS)
+
+
+def _write_config(building: Building, place: Mapping[str, Any]) -> None:
+    path, changes = building.path / CONFIG, dict(place)
+    if not path.exists():
+        changes = {"format": FORMAT, "timezone": place.get("timezone") or _guess_timezone(place), **place}
+    if changes:
+        update_yaml(path, changes)
+
+
+def _guess_timezone(place: Mapping[str, Any]) -> str:
+    try:
+        zone = check_timezone(get_localzone_name())
+    except (InputError, LookupError, OSError, ValueError):
+        zone = "UTC"
+    log.warning("No time zone was given, so this machine's is used: %s. Set it with --timezone.", zone)
+    return zone
+
+
+def _extract(building: Building, job: DrawingJob) -> tuple[Plan, dict[str, Any]]:
+    corrections = read_corrections(building)
+    with progress("Finding rooms", None):
+        layouts, scales, source = scaled_layouts(job, corrections)
+    area = sum(layout.area_px * scale**2 for layout, scale in zip(layouts, scales, strict=True))
+    cell = job.settings.cell or default_cell(area)
+    plan = build_plan(layouts, scales, cell, split=len(layouts) == 1 and not job.settings.one_floor)
+    if job.settings.cell is None:
+        log.info("Using cells of %g m; set another size with --cell.", cell)
+    if plan.floors > len(layouts):
+        log.info(
+            "%s has %d outlines, taken as floors from its top left. If they are wings of one floor, "
+            "add --one-floor.",
+            *(job.drawings[0].source, plan.floors),
+        )
+    warnings = [
+        f"{drawing.source}: {note}"
+        for drawing, layout in zip(job.drawings, layouts, strict=True)
+        for note in layout.notes
+    ] + doubts(plan)
+    return plan, {"scale_m_per_px": scales[0], "scale_from": source, "warnings": warnings}
+
+
+def _install(
+    building: Building, job: DrawingJob | None, plan: Plan, facts: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Write the plan and its preview, and say what is doubtful about it."""
+    old = _old_plan(building)
+    drawings = job.drawings if job else ()
+    inputs = [RECORD, CORRECTIONS, *(f"{DRAWINGS}/{n + 1}.png" for n in range(len(drawings)))] if job else []
+    # Results are stale once plan.npz changes, so an equal plan is left as it is.
+    if old is None or not all(np.array_equal(value, vars(old)[key]) for key, value in vars(plan).items()):
+        plan.save(building.path / PLAN, building.provenance(inputs, synthetic=False))
+    save_picture(building.path / PREVIEW, preview(plan, drawings))
+    warnings = [*facts.get("warnings", ()), *_displaced(building, old, plan)]
+    for warning in warnings:
+        log.warning("%s", warning)
+    if warnings:
+        log.warning("Look at %s before going on.", building.path / PREVIEW)
+    return {
+        "name": building.name,
+        "floors": plan.floors,
+        "rooms": len(plan.room_names),
+        "area_m2": round(plan.area_m2, 1),
+        "cell_m": plan.cell_m,
+        "scale_m_per_px": facts.get("scale_m_per_px"),
+        "scale_from": facts.get("scale_from"),
+        "preview": str(building.path / PREVIEW),
+        "warnings": warnings,
+    }
+
+
+def _old_plan(building: Building) -> Plan | None:
+    try:
+        return building.plan()
+    except InputError:
+        return None
+
+
+def _displaced(building: Building, old: Plan | None, plan: Plan) -> list[str]:
+    """Warnings for the devices that the new plan leaves outside, or whose room's name now means another."""
+    try:
+        devices = building.devices()
+    except InputError:
+        return []
+    renamed = _renamed(old, plan) if old and old.drawing and plan.drawing else set()
+    lost = []
+    for device in devices:
+        try:
+            locate(plan, device)
+        except InputError:
+            lost.append(device.name)
+    moved = [device.name for device in devices if device.room in renamed and device.name not in lost]
+    return [
+        f"{', '.join(names[:8])}{', ...' if names[8:] else ''} in {DEVICES}: {fault}. Place them again."
+        for names, fault in ((lost, "no longer on the plan"), (moved, "`room` now names another room"))
+        if names
+    ]
+
+
+def _renamed(old: Plan, plan: Plan) -> set[str]:
+    """The old room names whose place on the drawing now has another name."""
+    names = set()
+    for name, centre in zip(old.room_names, room_centres(old), strict=True):
+        try:
+            cell = locate(
+                plan, Device(name="-", type="sensor", floor=centre[0] + 1, at=pixel_of(old, centre))
+            )
+        except InputError:
+            cell = None
+        if cell is None or plan.room_names[plan.room[cell]] != name:
+            names.add(name)
+    return names

@@ -1,0 +1,1 @@
+"""From walls to rooms, the envelope and the scale."""

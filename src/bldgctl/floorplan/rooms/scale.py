@@ -1,0 +1,96 @@
+"""Finding each drawing's scale, and its layout at that scale."""
+
+import logging
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from bldgctl.errors import InputError
+from bldgctl.floorplan.corrections import Corrections
+from bldgctl.floorplan.drawing import Drawing, DrawingJob
+from bldgctl.floorplan.rooms.extract import extract
+from bldgctl.floorplan.rooms.room_map import RoomMap
+
+log = logging.getLogger(__name__)
+
+DOORWAY_M = 0.9
+ROOM_M2 = 20.0
+
+
+class NoOutlineError(InputError):
+    def __init__(self, drawing: Drawing, layout: RoomMap, scale: float) -> None:
+        width, height = (side * scale for side in drawing.size)
+        super().__init__(
+            f"{drawing.source} has no closed outline with a room in it. Check --scale, which makes the sheet "
+            f"{width:.3g} x {height:.3g} m; try --door 6 for wide gaps, or --threshold 245 for faint lines."
+        )
+        self.drawing, self.layout = drawing, layout
+
+
+def scaled_layouts(job: DrawingJob, corrections: Corrections) -> tuple[list[RoomMap], list[float], str]:
+    """The layouts, metres a pixel for each, and where the first of those came from."""
+    known = [_known_scale(job, corrections, index) for index in range(len(job.drawings))]
+
+    def layouts_at(scales: Sequence[float]) -> list[RoomMap]:
+        layouts = []
+        for number, (drawing, scale) in enumerate(zip(job.drawings, scales, strict=True), 1):
+            layouts.append(extract(drawing, job, corrections.of(number), scale))
+            if not layouts[-1].room.any():
+                raise NoOutlineError(drawing, layouts[-1], scale)
+        return layouts
+
+    if first := next(filter(None, known), None):
+        scales = [(entry or first)[0] for entry in known]
+        return layouts_at(scales), scales, first[1]
+    count = len(job.drawings)
+    layouts, scale = _settle(lambda scale: layouts_at([scale] * count), job)
+    return layouts, [scale] * count, "area" if job.settings.area else "estimated"
+
+
+def _known_scale(job: DrawingJob, corrections: Corrections, index: int) -> tuple[float, str] | None:
+    drawing, settings = job.drawings[index], job.settings
+    given = settings.scale and settings.scale * drawing.unit
+    if measured := corrections.of(index + 1).scale:
+        if settings.area or (given and not math.isclose(given, measured.m_per_px, rel_tol=0.01)):
+            log.warning(
+                "%s: using %.4g m a pixel, as measured in corrections.yaml. Remove `scale` there to use %s.",
+                *(drawing.source, measured.m_per_px, "--area" if settings.area else "--scale"),
+            )
+        return measured.m_per_px, "corrections"
+    if given:
+        return given, "given"
+    return (drawing.scale, "file") if drawing.scale and not settings.area else None
+
+
+def _settle(layouts_at: Callable[[float], list[RoomMap]], job: DrawingJob) -> tuple[list[RoomMap], float]:
+    """Cleaning needs a scale and a scale needs clean rooms, so alternate until the two agree."""
+    longest = max(job.drawings[0].size)
+    scale = float(np.clip(0.04, 20 / longest, 70 / longest))  # most sheets show 20 to 70 m
+    for _ in range(3):
+        layouts, tried = layouts_at(scale), scale
+        if job.settings.area:
+            scale, how = math.sqrt(job.settings.area / sum(layout.area_px for layout in layouts)), ""
+        else:
+            scale, how = _estimate(layouts)
+        if abs(math.log(scale / tried)) < 0.15:
+            break
+    if how:
+        log.warning(
+            "No scale was given. Estimated %.3g m a pixel, by taking %s; every area and energy figure "
+            "depends on it. Set it with --scale or --area, or measure it in `bldgctl label --web`.",
+            *(scale, how),
+        )
+    return layouts, scale
+
+
+def _estimate(layouts: Sequence[RoomMap]) -> tuple[float, str]:
+    areas = np.concatenate([np.bincount(layout.room.ravel())[1:] / layout.zoom**2 for layout in layouts])
+    areas = areas[areas > 0]
+    doors = [width for layout in layouts for width in layout.doors]
+    if len(doors) >= max(3, len(areas) / 3):
+        scale = DOORWAY_M / float(np.median(doors))
+        how = f"the median of {len(doors)} doorways to be {DOORWAY_M} m"
+    else:
+        scale, how = math.sqrt(ROOM_M2 / np.median(areas)), f"the median room to be {ROOM_M2:g} m²"
+    return float(f"{scale:.3g}"), how

@@ -1,0 +1,1 @@
+"""From a picture's ink to walls and openings."""

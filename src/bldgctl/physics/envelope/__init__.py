@@ -1,0 +1,1 @@
+"""Geometry, materials and the loads on them."""

@@ -1,0 +1,1 @@
+"""The heat equation, on the full grid or reduced to zones."""

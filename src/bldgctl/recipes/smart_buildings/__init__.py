@@ -1,0 +1,1 @@
+"""The archive of the Smart Buildings Control Suite."""

@@ -1,0 +1,209 @@
+"""From a trend as it was logged to checked readings in the glossary's unit, with the rhythm of its log."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bldgctl.building import fields
+from bldgctl.errors import InputError
+from bldgctl.telemetry.notes import Notes
+from bldgctl.telemetry.points.map import Use
+from bldgctl.telemetry.points.unit_choice import fitting_scale
+from bldgctl.telemetry.quality import Screen, believable
+from bldgctl.telemetry.resample import GAP, HOUR, JITTER, Times, Values, kind_of, regular_step
+from bldgctl.telemetry.units import FIELDS, STATE, Unit
+
+
+@dataclass(frozen=True)
+class Rhythm:
+    step: int
+    """The usual interval between readings; 0 for a single reading."""
+    regular: bool = True
+    on_change: bool = False
+
+
+@dataclass(frozen=True)
+class Series:
+    use: Use
+    times: Times
+    values: Values
+    """NaN where a reading was masked."""
+    rhythm: Rhythm
+    masked: Counter[str]
+
+
+def make_series(uses: Sequence[Use], units: Sequence[Unit], notes: Notes) -> list[Series]:
+    rhythms = _rhythms(uses)
+    zones = (use.trend.values for use in uses if use.rule.field == fields.ZONE_TEMPERATURE)
+    zones_move = any(np.unique(believable(values)).size > 1 for values in zones)
+    outages: dict[str, list[Times]] = {}
+    found: dict[int, Series] = {}
+    # Temperatures go first: their zeros show when a device's other zeros are an outage too.
+    for index in sorted(range(len(uses)), key=lambda index: units[index].base != "degC"):
+        use, unit, rhythm = uses[index], units[index], rhythms[index]
+        rule, point = use.rule, use.trend.point
+        checks = rule.checks and not point.synthetic
+        screen = Screen(*_readings(use, rhythm), rule.field)
+        screen.sentinels(rule.missing, guess=checks)
+        if checks and unit.base == "degC":
+            zeros = screen.zero_temperatures(unit.factor)
+            if (
+                zeros.size
+                and rule.field in (fields.ZONE_TEMPERATURE, fields.SUPPLY_TEMPERATURE)
+                and believable(screen.values).size
+            ):
+                outages.setdefault(rule.device, []).append(zeros)
+        elif checks and rule.device in outages:
+            screen.mask(
+                (screen.values == 0) & np.isin(screen.times, np.concatenate(outages[rule.device])), "outage"
+            )
+        if unit.is_amount:
+            rhythm = _to_rate(screen, use, rhythm, notes)
+        elif rule.logged == "accumulating":
+            raise InputError(
+                f"{point.title} is `accumulating`, so it needs a unit of energy such as kWh in the map."
+            )
+        screen.values = unit.convert(screen.values)
+        if (scale := rule.scale * (100 if unit == STATE and FIELDS[rule.field] == "%" else 1)) != 1:
+            screen.values = screen.values * scale
+        if checks:
+            screen.impossible()
+            _doubt_scale(screen, use, unit, notes)
+            screen.jumps()
+            screen.stuck(others_move=zones_move)
+        if use.trend.conflicts:
+            share = "most" if 2 * use.trend.conflicts > use.trend.times.size else "some"
+            notes.add(point.title, f"{share} times come again with other values; the later row was kept.")
+        found[index] = Series(use, screen.times, screen.values, rhythm, screen.counts)
+    return [found[index] for index in range(len(uses))]
+
+
+def _is_exact(use: Use) -> bool:
+    """In our own form an empty cell is a missing reading, whatever the pattern of blanks."""
+    return use.origin == "heading" and use.trend.point.wide
+
+
+def _readings(use: Use, rhythm: Rhythm | None = None) -> tuple[Times, Values]:
+    """A point's own rows. Where it keeps its table's rhythm, blanks stay in, so that nothing is copied."""
+    trend = use.trend
+    if _is_exact(use) or not (blank := np.isnan(trend.values)).any():
+        return trend.times, trend.values
+    rows = slice(blank.argmin(), blank.size - blank[::-1].argmin())
+    if rhythm and rhythm.regular and (np.diff(trend.times[rows]) == rhythm.step).all():
+        return trend.times[rows], trend.values[rows]
+    return trend.times[~blank], trend.values[~blank]
+
+
+def _rhythms(uses: Sequence[Use]) -> list[Rhythm]:
+    """How each point was logged. One that might be on change is taken to be if most of its file is."""
+    shared: dict[int, Rhythm] = {}
+    rhythms, evidence = [], []
+    for use in uses:
+        times, values = use.trend.times, use.trend.values
+        rhythm = shared[id(times)] = shared.get(id(times)) or _spacing(times)
+        if np.count_nonzero(np.isnan(values)) > 0.01 * values.size and not _is_exact(use):
+            times, values = _readings(use)
+            rhythm = _spacing(times)
+        rhythms.append(rhythm)
+        exact = _is_exact(use) and not use.trend.point.alone and rhythm.regular
+        evidence.append(0 if exact else _change_evidence(use, times, values, rhythm))
+    votes = Counter((use.trend.point.file, level) for use, level in zip(uses, evidence, strict=True))
+    for index, (use, level) in enumerate(zip(uses, evidence, strict=True)):
+        file = use.trend.point.file
+        on_change = level == 2 or (level == 1 and votes[file, 2] > votes[file, 0] / 2)
+        if use.rule.logged == "on_change" or (on_change and use.rule.logged != "regularly"):
+            rhythms[index] = Rhythm(rhythms[index].step, regular=False, on_change=True)
+    return rhythms
+
+
+def _spacing(times: Times) -> Rhythm:
+    gaps = np.diff(times)
+    if not gaps.size:
+        return Rhythm(0, regular=False)
+    step = regular_step(times)
+    if step and np.mean(abs(gaps - step) <= 2 * JITTER * step) >= 0.3:
+        return Rhythm(step)
+    return Rhythm(int(min(np.quantile(gaps, 0.9), HOUR)), regular=False)
+
+
+def _change_evidence(use: Use, times: Times, values: Values, rhythm: Rhythm) -> int:
+    """Whether only changes were logged: 0 for no, 1 for perhaps and 2 for yes.
+
+    A regular log of a sensor often repeats a value. A log of changes has gaps there instead.
+    """
+    setting = kind_of(use.column) == "setting"
+    if setting and not rhythm.regular:
+        return 2
+    gapped = np.diff(times) > GAP * rhythm.step
+    if rhythm.regular and not gapped.any():
+        return 2 if setting and rhythm.step > 3 * HOUR else 1 if times.size < 3 or rhythm.step > HOUR else 0
+    values = values[np.isfinite(values)]
+    moves = abs(np.diff(values))
+    repeats = np.count_nonzero(moves[:-1] == 0)  # an export often ends with the current value
+    if repeats > 0.02 * moves.size or not moves.any():
+        return int(times.size < 3)
+    smallest = int(np.count_nonzero(moves <= 1.5 * moves[moves > 0].min()))
+    idle = values.size == times.size and np.count_nonzero(gapped & (values[:-1] == 0)) > 1
+    many = not rhythm.regular or np.count_nonzero(gapped) > max(2, 0.01 * gapped.size)
+    # A sensor that often moves by its smallest step also rests often. A few gaps are only lost rows.
+    coarse = max(6, 10 * int(repeats), 0.02 * moves.size) <= smallest <= 8 * np.count_nonzero(gapped)
+    return 2 if (setting and not repeats) or idle or (many and (coarse or gapped.mean() > 0.3)) else 1
+
+
+def _to_rate(screen: Screen, use: Use, rhythm: Rhythm, notes: Notes) -> Rhythm:
+    """Turn amounts into amounts a second, in place."""
+    rows = np.flatnonzero(~np.isnan(screen.values))
+    amounts = screen.values[rows]
+    accumulating = use.rule.logged in ("accumulating", "on_change") or (
+        not use.rule.logged and _accumulates(amounts)
+    )
+    if not use.rule.logged:
+        meaning = "a meter's running total" if accumulating else "the energy used in each step"
+        notes.add(use.trend.point.title, f"read as {meaning}. Set `logged` in a --map if that is wrong.")
+    if not accumulating:
+        gaps = pd.Series(np.diff(screen.times, prepend=screen.times[0] - (rhythm.step or HOUR)))
+        usual = gaps.rolling(5, center=True, min_periods=1).median().to_numpy()
+        steady = abs(usual - gaps.to_numpy()) <= 2 * JITTER * usual  # the logger's step may change
+        lengths = (
+            np.where(steady & (usual > GAP * rhythm.step), usual, rhythm.step)
+            if rhythm.regular
+            else gaps.to_numpy()
+        )
+        screen.values = screen.values / (lengths / 1000)
+        return Rhythm(rhythm.step, rhythm.regular)
+    # A total that drops to zero and comes back was an outage; one that starts again was reset.
+    later = pd.Series(amounts).where(amounts != 0).bfill().to_numpy()
+    earlier = pd.Series(amounts).where(amounts != 0).ffill().to_numpy()
+    dropout = (amounts == 0) & (later >= earlier)
+    screen.mask(np.isin(np.arange(screen.values.size), rows[dropout]), "outage")
+    rows, amounts = rows[~dropout], amounts[~dropout]
+    lengths, used = np.diff(screen.times[rows]), np.diff(amounts)
+    step = rhythm.step if rhythm.regular else 4 * HOUR
+    screen.values = np.full(screen.values.size, np.nan)
+    screen.values[rows[1:]] = np.where(lengths <= GAP * step, used / (lengths / 1000), np.nan)
+    typical = np.nanquantile(screen.values[screen.values > 0], 0.95) if (screen.values > 0).any() else np.inf
+    screen.mask((screen.values < 0) | (screen.values > 100 * typical), "reset")
+    return Rhythm(step, rhythm.regular)
+
+
+def _accumulates(amounts: Values) -> bool:
+    moves = np.diff(amounts[amounts != 0])
+    rises, falls = np.count_nonzero(moves > 0), np.count_nonzero(moves < 0)
+    return bool(
+        rises >= 2
+        and falls <= rises / 8
+        and (rises >= 0.1 * moves.size or not falls)
+        and (rises >= 6 or np.median(moves[moves > 0]) < 0.2 * amounts.max())
+    )
+
+
+def _doubt_scale(screen: Screen, use: Use, unit: Unit, notes: Notes) -> None:
+    if screen.counts["impossible"] > np.count_nonzero(~np.isnan(screen.values)):
+        other = fitting_scale(use.trend.values, use.rule.field)
+        hint = f"; they would fit {other.name}" if other and other != unit else ""
+        notes.add(
+            use.trend.point.title, f"most readings are impossible in {unit.name}{hint}. Correct the unit."
+        )

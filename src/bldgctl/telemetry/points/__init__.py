@@ -1,0 +1,1 @@
+"""Which device and field each column is."""

@@ -1,0 +1,1 @@
+"""Weather from telemetry, files and estimates."""

@@ -1,0 +1,1 @@
+"""A building's telemetry as arrays for the simulator."""

@@ -1,0 +1,88 @@
+"""When air handlers ran, and the airflow that the logs give each zone."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bldgctl.building import fields as f
+from bldgctl.twin.history.logs import Logs, Values
+from bldgctl.twin.model import Twin
+
+IDLE_FAN_W_M2 = 0.3
+"""A fan that draws less than this for the floor it serves is off; it is about 5% of a usual full load."""
+IDLE_REHEAT_W_M2 = 3.0
+"""Electric reheat is interlocked with airflow, so more than this shows that the fan runs."""
+
+
+class Airflow(NamedTuple):
+    on: Values
+    """[row, air handler]"""
+    stopped: NDArray[np.bool_]
+    """[row, zone]"""
+    flow_m3s: Values | None
+    shared_m3s: Values | None
+    peers: Values
+    """With `flow_m3s` and `shared_m3s`: as in `physics.replay`."""
+    doubted: NDArray[np.bool_]
+    """[row, air handler]: its own logs say that it is off, and its boxes' reheat meters that it is on."""
+
+
+def read_airflow(twin: Twin, logs: Logs, heat_w: Values | None) -> Airflow:
+    """Flows are NaN where `heat_w` is recorded, which already counts what the air brings."""
+    in_zone, serves = twin.equipment.in_zone, np.asarray(twin.equipment.plant.serves)
+    on = _running(twin, logs)
+    doubted = np.zeros(on.shape, bool)
+    if (reheat := logs.by_zone(in_zone, f.REHEAT_POWER, add=True)) is not None:
+        doubted = (on == 0) & (
+            np.nan_to_num(reheat) @ serves.T > IDLE_REHEAT_W_M2 * (serves @ twin.layout.floor_m2)
+        )
+    on = np.maximum(on, doubted)
+    stopped = on @ serves == 0
+    flow = logs.by_zone(in_zone, f.AIRFLOW, add=True)
+    if flow is not None:
+        flow = np.where(np.isnan(flow) & stopped, 0, np.maximum(flow, 0))
+    shared, peers = _shared_flow(twin, logs, flow, stopped)
+    heated = False if heat_w is None else ~np.isnan(heat_w)
+    flow, shared = (
+        None if air is None else np.where(heated | ((doubted @ serves > 0) & (air == 0)), np.nan, air)
+        for air in (flow, shared)
+    )
+    return Airflow(on, stopped, flow, shared, peers, doubted)
+
+
+def _running(twin: Twin, logs: Logs) -> Values:
+    """[row, air handler]: 0 where its airflow, or failing that its fan, says that it is off."""
+    columns = []
+    for handler, zones in zip(twin.equipment.handlers, np.asarray(twin.equipment.plant.serves), strict=True):
+        flow, speed, watts = (
+            logs.first_of(handler.name, name) for name in (f.AIRFLOW, f.FAN_SPEED, f.FAN_POWER)
+        )
+        idle = watts < IDLE_FAN_W_M2 * (zones @ twin.layout.floor_m2)
+        columns.append(~np.where(np.isnan(flow), np.where(np.isnan(speed), idle, speed <= 0), flow <= 0))
+    return np.stack(columns, 1).astype(np.float32)
+
+
+def _shared_flow(
+    twin: Twin, logs: Logs, flow: Values | None, stopped: NDArray[np.bool_]
+) -> tuple[Values | None, Values]:
+    """For boxes with no flow sensor: what is left of the nearest meter's flow, and who shares it."""
+    equipment = twin.equipment
+    has_box = np.asarray(equipment.plant.serves).sum(0) > 0
+    own = np.zeros(stopped.shape, np.float32) if flow is None else flow
+    counted = (~np.isnan(own) & ~stopped).sum(0) * (flow is not None) > 0
+    own = np.where(counted, own, 0)
+    shared, peers = np.full(stopped.shape, np.nan, np.float32), np.eye(len(has_box), dtype=np.float32)
+    taken: list[tuple[NDArray[np.bool_], Values]] = []
+    for meter in sorted(
+        (*equipment.meters, *equipment.handlers), key=lambda d: equipment.covered_by(d).sum()
+    ):
+        covered = equipment.covered_by(meter) & has_box
+        sharing = covered & ~counted
+        if sharing.any() and (total := logs.get(meter.name, f.AIRFLOW)) is not None:
+            rest = total - own[:, covered].sum(1) - sum(part for zones, part in taken if covered[zones].all())
+            rest = np.where(stopped[:, sharing].all(1), 0, np.maximum(rest, 0))
+            shared[:, sharing], peers[np.ix_(sharing, sharing)] = rest[:, None], 1
+            taken.append((sharing, rest))
+            counted = counted | sharing
+    return (shared if taken else None), peers

@@ -1,0 +1,94 @@
+"""Studies that other programs and other workers can use."""
+
+import json
+import os
+import secrets
+import socket
+import subprocess
+import sys
+
+import optuna
+import pytest
+from optuna.storages import JournalStorage
+from optuna.storages.journal import JournalFileBackend
+from sqlalchemy import make_url
+
+from bldgctl.calibration.calibrate import calibrate
+from bldgctl.calibration.physical import database as sharing
+from bldgctl.calibration.physical.journal import Journal
+from bldgctl.calibration.physical.search import search
+
+FIRST = {"furniture": 6.0, "infiltration": 0.2}
+
+
+def bowl(values):
+    return (values["furniture"] - 9) ** 2 + (values["infiltration"] - 1) ** 2
+
+
+@pytest.fixture
+def postgres():
+    if not (url := os.environ.get("BLDGCTL_TEST_POSTGRES")):
+        pytest.skip("needs a PostgreSQL server: .ci/run starts one and sets BLDGCTL_TEST_POSTGRES")
+    return url
+
+
+def test_two_processes_share_a_study_and_reach_a_lone_runs_result(office, postgres):
+    trials, seed = 150, secrets.randbelow(10**6)  # a new seed is a new study, on a server that is reused
+    alone = calibrate("office", trials=trials, refine_steps=0, seed=seed)
+    flags = ["--trials", trials, "--refine-steps", 0, "--seed", seed, "--storage", postgres, "--json"]
+    command = [sys.executable, "-m", "bldgctl", "calibrate", "office", *map(str, flags)]
+    workers = [subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) for _ in range(2)]
+    said = [worker.communicate() for worker in workers]
+    assert [worker.returncode for worker in workers] == [0, 0], said
+    results = [json.loads(out) for out, _ in said]
+    assert sum(result["trials_run"] for result in results) == trials
+    assert all(result["trials_run"] and result["ts_mae"] == alone["ts_mae"] for result in results)
+    study = optuna.load_study(study_name=results[0]["study"], storage=postgres)
+    assert len(study.get_trials(states=[optuna.trial.TrialState.COMPLETE])) == trials
+    files = [path.read_bytes() for path in office.path.rglob("*") if path.is_file()]
+    assert not any(make_url(postgres).password.encode() in text for text in (*files, *said[0], *said[1]))
+
+
+def test_a_wrong_password_is_not_shown(office, cli, postgres):
+    wrong = make_url(postgres).set(password="hunter2").render_as_string(hide_password=False)
+    outcome = cli("calibrate", "office", "--storage", wrong)
+    assert outcome.code == 2 and "password" in outcome.err and "hunter2" not in outcome.err
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "postgresql://me:hunter2@127.0.0.1:{port}/db",
+        "postgresql://me@127.0.0.1:{port}/db?password=hunter2",
+        "postgresql://me:x@hunter2@127.0.0.1:{port}/db",
+        "nosuchdb://me:hunter2@127.0.0.1:{port}/db",
+        "mysql://me:hunter2@127.0.0.1:{port}/db",
+        "me:hunter2",
+    ],
+)
+def test_a_bad_address_is_explained_without_its_password(office, cli, url):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        outcome = cli("calibrate", "office", "--storage", url.format(port=closed.getsockname()[1]))
+    assert outcome.code == 2 and "hunter2" not in outcome.err + outcome.out
+
+
+def test_the_trial_of_a_dead_worker_is_run_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(sharing, "PATIENCE_S", 0.1)
+    url = f"sqlite:///{tmp_path / 'trials.db'}"
+    search(bowl, FIRST, 5, "cmaes", 0, sharing.Database(url).study("s"))
+    optuna.load_study(study_name="s", storage=url).ask()
+    shared = search(bowl, FIRST, 20, "cmaes", 0, sharing.Database(url).study("s"))
+    alone = search(bowl, FIRST, 20, "cmaes", 0, Journal(tmp_path / "alone.log"))
+    assert [trial.value for trial in shared] == [trial.value for trial in alone]
+
+
+def test_a_journal_cut_short_resumes_and_opens_in_optuna_dashboard(tmp_path):
+    dashboard = pytest.importorskip("optuna_dashboard")
+    path = tmp_path / "study.log"
+    search(bowl, FIRST, 100, "cmaes", 0, Journal(path))
+    path.write_bytes(path.read_bytes()[:-40])
+    assert min(trial.value for trial in search(bowl, FIRST, 300, "cmaes", 0, Journal(path))) < 0.01
+    page = dashboard.wsgi(JournalStorage(JournalFileBackend(str(path))))
+    request = {"REQUEST_METHOD": "GET", "PATH_INFO": "/api/studies/0", "wsgi.errors": sys.stderr}
+    assert len(json.loads(b"".join(page(request, lambda *_: None)))["trials"]) == 300
