@@ -16,6 +16,7 @@ from bldgctl.physics.signals import Action, Inputs
 from bldgctl.physics.simulator import energy_balance, start, step
 from bldgctl.twin.equipment import arrange
 from bldgctl.twin.model import Twin, UsageProfile
+from bldgctl.twin.operation import assumed_operation
 
 
 def office_codes(floors=1):
@@ -41,6 +42,7 @@ def make_twin(codes, physics="full", box=None, **params):
         summarise(mesh, zones, 3.0),
         arrange(devices, zones),
         UsageProfile.unknown(count),
+        assumed_operation(Config().schedule, count, 1),
         default_params(count, physics),
     )
     return with_params(twin, **params)

@@ -5,6 +5,9 @@ A temperature is the reading at its row's time. A flow or a rate is the mean ove
 
 WEATHER = "weather"
 """The device that weather columns belong to."""
+CONTROLLER = "controller"
+ACTIVE = "active"
+"""`controller@active` is 1 while a policy of ours ran the building, and 0 while its own controls did."""
 
 ZONE_TEMPERATURE = "zone_air_temperature_sensor"
 HEATING_SETPOINT = "zone_air_heating_temperature_setpoint"
@@ -23,6 +26,9 @@ SUPPLY_SETPOINT = "supply_air_temperature_setpoint"
 MIXED_TEMPERATURE = "mixed_air_temperature_sensor"
 RETURN_TEMPERATURE = "return_air_temperature_sensor"
 FAN_SPEED = "supply_fan_speed_percentage_command"
+RUN_COMMAND = "supply_fan_run_command"
+DUCT_PRESSURE = "duct_static_pressure_sensor"
+PRESSURE_SETPOINT = "duct_static_pressure_setpoint"
 WATER_TEMPERATURE = "supply_water_temperature_sensor"
 WATER_SETPOINT = "supply_water_temperature_setpoint"
 
@@ -50,7 +56,8 @@ UNITS: dict[str, str] = {
     **dict.fromkeys((FAN_POWER, COOLING_POWER, REHEAT_POWER, PUMP_POWER, HVAC_POWER, GAS_POWER), "W"),
     **dict.fromkeys((GHI, DNI, DHI), "W/m2"),
     AIRFLOW: "m3/s",
-    OCCUPANCY: "",
+    **dict.fromkeys((DUCT_PRESSURE, PRESSURE_SETPOINT), "Pa"),
+    **dict.fromkeys((OCCUPANCY, RUN_COMMAND, ACTIVE), ""),
 }
 
 

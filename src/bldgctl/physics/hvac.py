@@ -79,7 +79,7 @@ def thermostats(plant: Plant, drift: Drift, action: Action, supply_c: PerHandler
     supply = to_zones(plant, supply_c)
     running = plant.max_flow_m3s * to_zones(plant, action.on)
     most = running * jnp.sqrt(to_zones(plant, jnp.maximum(action.pressure, 1e-3)) + 1e-12)
-    least = running * plant.min_fraction * jnp.where(inputs.comfort > 0, 1, SETBACK_MINIMUM)
+    least = running * plant.min_fraction * action.min_flow * jnp.where(inputs.comfort > 0, 1, SETBACK_MINIMUM)
     least = jnp.minimum(least, most)
     heating_flow = jnp.clip(HEATING_FLOW * running, least, most)
     stream = AIR_J_M3K * heating_flow
@@ -97,8 +97,10 @@ def thermostats(plant: Plant, drift: Drift, action: Action, supply_c: PerHandler
     idle = change(least, 0.0)
     reading = drift.free_c + idle + plant.params["zone_offset"]
     cooled, heated = idle - change(most, 0.0), change(heating_flow, full_reheat) - idle
-    heat = demand(inputs.heating_c - reading, heated)
-    cool = jnp.where(cooled > 0, demand(reading - inputs.cooling_c, cooled), 0)
+    heating_c = inputs.heating_c if action.heating_c is None else action.heating_c
+    cooling_c = inputs.cooling_c if action.cooling_c is None else action.cooling_c
+    heat = demand(heating_c - reading, heated)
+    cool = jnp.where(cooled > 0, demand(reading - cooling_c, cooled), 0)
     # Where the setpoints are so close that the bands overlap, the two demands cancel.
     heat, cool = jnp.maximum(heat - cool, 0), jnp.maximum(cool - heat, 0)
     flow = least + cool * (most - least) + jnp.where(heated > 0, heat, 0) * (heating_flow - least)

@@ -47,11 +47,16 @@ class Action(NamedTuple):
     water_c: Scalar
     supply_c: PerHandler
     on: PerHandler | float = 1.0
-    """1 runs the air handler and 0 stops it."""
+    """1 runs the air handler. 0 stops it, but for night cycling where the building has that."""
     pressure: PerHandler | float = 1.0
     """Duct static pressure, as a fraction of its design value."""
     outside_air: PerHandler | None = None
     """Outside air as a fraction of the supply. It overrides the economiser and the minimum."""
+    heating_c: PerZone | None = None
+    """With `cooling_c`: the thermostats' setpoints, in place of the band in `Inputs`."""
+    cooling_c: PerZone | None = None
+    min_flow: PerZone | float = 1.0
+    """A factor on each box's least airflow."""
 
 
 class Air(NamedTuple):
@@ -100,6 +105,8 @@ class Outputs(NamedTuple):
     heat_w: PerZone
     """Heat that the HVAC gave each zone; negative cools."""
     supply_c: PerHandler
+    running: PerHandler
+    """1 while the fan turns, whether by command or by night cycling."""
     air: Air
     power: Power
 

@@ -47,7 +47,9 @@ def step(model: Model, state: BuildingState, action: Action, inputs: Inputs) -> 
     after = thermal.finish(drift, heat_w, shuffle)
     power = hvac.power(plant, air, drift.free_c + drift.gain_k_w * heat_w, action, supply_c, inputs.outside_c)
     reading = thermal.temperature(after) + plant.params["zone_offset"]
-    return BuildingState(after, power.return_c, key), Outputs(reading, heat_w, supply_c, air, power)
+    return BuildingState(after, power.return_c, key), Outputs(
+        reading, heat_w, supply_c, action.on * jnp.ones_like(supply_c), air, power
+    )
 
 
 def energy_balance(

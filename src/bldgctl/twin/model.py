@@ -18,12 +18,14 @@ from bldgctl.physics.envelope.fabric import fabric
 from bldgctl.physics.envelope.geometry import Layout, summarise
 from bldgctl.physics.envelope.mesh import Mesh, build_mesh
 from bldgctl.physics.hvac import Plant
+from bldgctl.physics.operation import Operation
 from bldgctl.physics.parameters import Params, Physics, default_params
 from bldgctl.physics.simulator import Model
 from bldgctl.physics.sizing import size_plant
 from bldgctl.physics.solvers.grid import Grid
 from bldgctl.physics.solvers.reduced import Reduced
 from bldgctl.twin.equipment import Equipment, arrange
+from bldgctl.twin.operation import assumed_operation
 
 log = logging.getLogger(__name__)
 
@@ -72,6 +74,7 @@ class Twin:
     layout: Layout
     equipment: Equipment
     habits: UsageProfile
+    operation: Operation
     params: Params
     ensemble: tuple[Params, ...] = ()
     """Other fits that are nearly as good; empty before calibration."""
@@ -81,6 +84,15 @@ class Twin:
     def synthetic(self) -> bool:
         """True unless the parameters were fitted to measured data."""
         return self.calibration is None or self.calibration["provenance"]["data"] == "synthetic"
+
+    @property
+    def verdict(self) -> dict[str, Any]:
+        """What the twin may be trusted for: `level` is savings, temperatures or none, with `reasons`."""
+        again = f"Run `bldgctl calibrate {self.building.name}`."
+        if self.calibration is None:
+            return {"level": "none", "reasons": [f"The twin is not calibrated. {again}"]}
+        unchecked = f"An earlier release calibrated the twin, and did not check its closed loop. {again}"
+        return self.calibration.get("verdict") or {"level": "temperatures", "reasons": [unchecked]}
 
     def with_habits(self, habits: UsageProfile) -> "Twin":
         return replace(self, habits=habits)
@@ -113,15 +125,16 @@ def uncalibrated_twin(building: Building, physics: Physics = "full") -> Twin:
     params = default_params(len(zones.names), physics)
     if physics == "full" and config.north_deg is not None:
         params["north"] = np.float32(config.north_deg)  # type: ignore[assignment]
-    layout = summarise(mesh, zones, config.floor_height_m)
+    layout, equipment = summarise(mesh, zones, config.floor_height_m), arrange(devices, zones)
     return Twin(
         building,
         config,
         zones,
         mesh,
         layout,
-        arrange(devices, zones),
+        equipment,
         UsageProfile.unknown(len(zones.names)),
+        assumed_operation(config.schedule, len(zones.names), len(equipment.handlers)),
         params,
     )
 

@@ -129,7 +129,7 @@ def _outputs(twin: Twin, logs: Logs, electricity_w: Values, gas_w: Values) -> An
     air = Air(zones(f.AIRFLOW, add=True), none, zones(f.DAMPER, 0.01), zones(f.REHEAT_VALVE, 0.01))
     mixing = handlers(f.RETURN_TEMPERATURE), handlers(f.MIXED_TEMPERATURE), handlers()
     power = Power(*mixing, *[none] * 5, electricity_w, gas_w)  # type: ignore[call-arg, arg-type]
-    return Outputs(zones(f.ZONE_TEMPERATURE), none, handlers(f.SUPPLY_TEMPERATURE), air, power)
+    return Outputs(zones(f.ZONE_TEMPERATURE), none, handlers(f.SUPPLY_TEMPERATURE), none, air, power)
 
 
 @eqx.filter_jit
