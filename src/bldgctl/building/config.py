@@ -1,10 +1,13 @@
 """The schema of `building.yaml`."""
 
+from collections.abc import Iterator
+from datetime import datetime
 from typing import Annotated, Literal, Self
-from zoneinfo import available_timezones
+from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from bldgctl.building.typed import Hour, Usual, day_names
 from bldgctl.building.yamlfile import Schema
 from bldgctl.errors import InputError, suggest
 
@@ -25,7 +28,7 @@ def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
 
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
-Hour = Annotated[float, Field(ge=0, le=24)]
+Weekdays = Annotated[tuple[Weekday, ...], BeforeValidator(day_names)]
 Hours = Annotated[tuple[Hour, Hour], AfterValidator(_ascending)]
 Celsius = Annotated[float, Field(ge=0, le=45)]
 Band = Annotated[tuple[Celsius, Celsius], AfterValidator(_ascending)]
@@ -34,7 +37,7 @@ Band = Annotated[tuple[Celsius, Celsius], AfterValidator(_ascending)]
 class Schedule(Schema):
     """How the building is run on workdays, in local hours. The defaults are those of the paper's SB1."""
 
-    workdays: tuple[Weekday, ...] = ("mon", "tue", "wed", "thu", "fri")
+    workdays: Weekdays = ("mon", "tue", "wed", "thu", "fri")
     comfort_hours: Hours = (6.0, 19.0)
     comfort_band_c: Band = (20.85, 23.85)
     setback_band_c: Band = (15.85, 24.85)
@@ -65,6 +68,25 @@ class Config(Schema):
     longitude: float | None = Field(default=None, ge=-180, le=180)
     north_deg: float | None = Field(default=None, ge=-360, le=360)
     """Where north points on the grid, clockwise from up. Calibration fits it when it is not set."""
-    floor_height_m: float = Field(default=3.0, ge=1.5, le=30)
+    floor_height_m: Annotated[float, Usual(2, 8.5, {"feet": 0.3048})] = Field(default=3.0, ge=1.5, le=30)
     schedule: Schedule = Schedule()
     split: SplitConfig = SplitConfig()
+
+    def doubts(self) -> Iterator[tuple[str, str]]:
+        """Also a longitude that is over three and a half hours of sun from the time zone."""
+        yield from super().doubts()
+        if self.longitude is None or "UTC" in self.timezone:
+            return
+        offset = datetime(2024, 1, 15, tzinfo=ZoneInfo(self.timezone)).utcoffset()
+        meridian = offset.total_seconds() / 240 if offset else 0
+
+        def fits(longitude: float | None) -> bool:
+            return longitude is not None and abs((longitude - meridian + 180) % 360 - 180) <= 52.5
+
+        if not fits(self.longitude):
+            cure = "Check both."
+            if fits(self.latitude) and abs(self.longitude) <= 90:
+                cure = "Latitude and longitude may be swapped."
+            if fits(-self.longitude):
+                cure = f"West is negative: did you mean {-self.longitude:g}?"
+            yield "longitude", f"{self.longitude:g} is far from the time zone {self.timezone}. {cure}"

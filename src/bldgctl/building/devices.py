@@ -1,10 +1,11 @@
 """The schema of `devices.yaml`."""
 
 from collections import Counter
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from bldgctl.building.typed import BOX_FLOW, HEAT_OUTPUT, PLANT_OUTPUT
 from bldgctl.building.yamlfile import Schema
 from bldgctl.errors import suggest
 
@@ -31,14 +32,14 @@ class Device(Schema):
     at: tuple[float, float] | None = None
     room: str | None = None
     air_handler: str | None = None
-    max_flow_m3s: float | None = Field(default=None, gt=0)
+    max_flow_m3s: Annotated[float | None, BOX_FLOW] = Field(default=None, gt=0)
     min_flow_fraction: float | None = Field(default=None, ge=0, le=1)
     reheat: Literal["hot_water", "electric", "none"] = "hot_water"
-    reheat_w: float | None = Field(default=None, gt=0)
+    reheat_w: Annotated[float | None, HEAT_OUTPUT] = Field(default=None, gt=0)
     heating: Literal["hot_water", "gas", "electric", "none"] = "hot_water"
     min_outside_air: float | None = Field(default=None, ge=0, le=1)
     economizer: bool = True
-    capacity_w: float | None = Field(default=None, gt=0)
+    capacity_w: Annotated[float | None, PLANT_OUTPUT] = Field(default=None, gt=0)
 
     @field_validator("name")
     @classmethod

@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from bldgctl.building.config import FORMAT, Config
 from bldgctl.building.devices import Device, Devices
 from bldgctl.building.files import remove_scratch, sha256, write_json, write_text
 from bldgctl.building.plan import Plan
-from bldgctl.building.yamlfile import read_yaml
+from bldgctl.building.yamlfile import read_yaml, warn_of_near_misses
 from bldgctl.errors import InputError, suggest
 
 log = logging.getLogger(__name__)
@@ -148,7 +149,8 @@ def building_names(root: Root = None) -> list[str]:
 
 def building_at(name: str, root: Root = None) -> Building:
     """The directory for a name, whether or not it exists yet."""
-    if not re.fullmatch(r"\w(?:[\w .-]{0,98}\w)?", name):
+    unmarked = "".join(letter for letter in name if unicodedata.category(letter)[0] != "M")
+    if not re.fullmatch(r"\w(?:[\w .-]{0,98}\w)?", unmarked):
         raise InputError(
             f"{name!r} cannot name a building. Use letters, digits and _, with spaces, dots or - inside."
         )
@@ -175,4 +177,5 @@ def open_building(name: str | None = None, root: Root = None) -> Building:
             f"To create it, run `bldgctl onboard PLAN --name {name}`."
         )
     building.config()
+    warn_of_near_misses(building.path, (CONFIG, DEVICES, "control.yaml", "points.yaml"))
     return building

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from bldgctl.building.config import Hour
 from bldgctl.building.directory import Building
+from bldgctl.building.typed import CARBON_RATE, ELECTRICITY_PRICE, GAS_PRICE, Hour, Months
 from bldgctl.building.yamlfile import Schema, read_yaml
 from bldgctl.errors import InputError
 
@@ -15,7 +15,6 @@ GAS_KWH_PER_MCF = 293.07
 """Energy in 1,000 ft³ of natural gas."""
 
 Weight = Annotated[float, Field(ge=0)]
-Month = Annotated[int, Field(ge=1, le=12)]
 Lead = Annotated[int, Field(ge=1, le=24)]
 
 
@@ -39,7 +38,7 @@ class When(Schema):
 
     hours: tuple[Hour, Hour] = (0.0, 24.0)
     days: Literal["all", "workdays", "days_off"] = "all"
-    months: tuple[Month, ...] = Field(default=tuple(range(1, 13)), min_length=1)
+    months: Months = Field(default=tuple(range(1, 13)), min_length=1)
 
     @field_validator("hours")
     @classmethod
@@ -88,16 +87,16 @@ def _by_hour(night: float, afternoon: float) -> Rate:
 class Tariff(Schema):
     """The defaults follow the paper's rates for SB1."""
 
-    electricity_usd_per_kwh: Rate = Rate(
+    electricity_usd_per_kwh: Annotated[Rate, ELECTRICITY_PRICE] = Rate(
         rate=0.16,
         periods=(
             RatePeriod(hours=(6, 12), days="workdays", rate=0.18),
             RatePeriod(hours=(12, 19), days="workdays", rate=0.20),
         ),
     )
-    gas_usd_per_kwh: Rate = _by_month(6.69 / GAS_KWH_PER_MCF, 9.02 / GAS_KWH_PER_MCF)
-    electricity_kg_per_kwh: Rate = _by_hour(0.088, 0.105)
-    gas_kg_per_kwh: Rate = Rate(rate=53.12 / GAS_KWH_PER_MCF)
+    gas_usd_per_kwh: Annotated[Rate, GAS_PRICE] = _by_month(6.69 / GAS_KWH_PER_MCF, 9.02 / GAS_KWH_PER_MCF)
+    electricity_kg_per_kwh: Annotated[Rate, CARBON_RATE] = _by_hour(0.088, 0.105)
+    gas_kg_per_kwh: Annotated[Rate, CARBON_RATE] = Rate(rate=53.12 / GAS_KWH_PER_MCF)
     demand: Demand = Demand()
     series: str | None = None
     """A CSV file, from the building's directory, whose columns replace the rates of the same names."""

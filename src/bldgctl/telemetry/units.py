@@ -88,11 +88,14 @@ _SPELLINGS = {
     Unit("kW/m2", "W/m2", 1e3): "",
     Unit("%", "%"): "percent pct %rh rh% %open %cmd %speed percentrelativehumidity",
     Unit("fraction", "%", 100): "0-1 frac",
+    Unit("Pa", "Pa"): "pascal pascals",
+    Unit("kPa", "Pa", 1e3): "",
+    Unit("inH2O", "Pa", 249.089): 'inwc in/wc inwg inw inchesofwater "wc "h2o "wg iwc',
     Unit("ppm", "ppm"): "",
     Unit("people", ""): "person persons count occupants",
     STATE: "bool boolean binary flag 0/1",
 }
-_OTHERS = """pa kpa hpa bar mbar psi psig inwc in/wc inh2o inwg gpm gal
+_OTHERS = """hpa bar mbar psi psig gpm gal
     v volts a amps ma hz rpm lux mph m/s mm kva kvar"""
 _REWRITES = (
     (r"^(?:â?[°º˚\ufffd?]|degrees?|degs?|grad|o(?=[cf]$))(?=[cfk])", ""),
