@@ -170,8 +170,8 @@ def _search(
     problem = fitted.problem
     windows = jax.device_put(spread(fitted.windows, problem.batch))
 
-    def objective(values: Mapping[str, float]) -> float:
-        return float(temperature_error(problem, space.encode(values), windows))
+    def objective(batch: Sequence[Mapping[str, float]]) -> list[float]:
+        return [float(temperature_error(problem, space.encode(values), windows)) for values in batch]
 
     first = {name: float(space.defaults[name]) for name in names}
     done = search(objective, first, trials, sampler, seed, study)

@@ -6,9 +6,12 @@ import secrets
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import optuna
 import pytest
+from optuna.distributions import FloatDistribution
 from optuna.storages import JournalStorage
 from optuna.storages.journal import JournalFileBackend
 from sqlalchemy import make_url
@@ -21,8 +24,8 @@ from bldgctl.calibration.physical.search import search
 FIRST = {"furniture": 6.0, "infiltration": 0.2}
 
 
-def bowl(values):
-    return (values["furniture"] - 9) ** 2 + (values["infiltration"] - 1) ** 2
+def bowl(batch):
+    return [(values["furniture"] - 9) ** 2 + (values["infiltration"] - 1) ** 2 for values in batch]
 
 
 @pytest.fixture
@@ -32,6 +35,7 @@ def postgres():
     return url
 
 
+@pytest.mark.slow
 def test_two_processes_share_a_study_and_reach_a_lone_runs_result(office, postgres):
     trials, seed = 150, secrets.randbelow(10**6)  # a new seed is a new study, on a server that is reused
     alone = calibrate("office", trials=trials, refine_steps=0, seed=seed)
@@ -92,3 +96,67 @@ def test_a_journal_cut_short_resumes_and_opens_in_optuna_dashboard(tmp_path):
     page = dashboard.wsgi(JournalStorage(JournalFileBackend(str(path))))
     request = {"REQUEST_METHOD": "GET", "PATH_INFO": "/api/studies/0", "wsgi.errors": sys.stderr}
     assert len(json.loads(b"".join(page(request, lambda *_: None)))["trials"]) == 300
+
+
+@pytest.fixture(params=["journal", pytest.param("database", marks=pytest.mark.slow)])
+def reopen(request, tmp_path):
+    if request.param == "journal":
+        return lambda: Journal(tmp_path / "study.log")
+    return lambda: sharing.Database(f"sqlite:///{tmp_path / 'trials.db'}").study("s")
+
+
+def flip_eigenvectors(monkeypatch):
+    """Another CPU's `eigh` may give an eigenvector the other sign, and so CMA-ES other proposals."""
+    eigh = np.linalg.eigh
+    monkeypatch.setattr(np.linalg, "eigh", lambda matrix: (eigh(matrix)[0], -eigh(matrix)[1]))
+
+
+@pytest.mark.parametrize("sampler", ["cmaes", "tpe"])
+def test_a_search_resumed_with_other_proposals_keeps_each_score_with_its_values(reopen, sampler, monkeypatch):
+    before = search(bowl, FIRST, 24, sampler, 0, reopen())
+    flip_eigenvectors(monkeypatch)
+    kept = reopen()
+    after = search(bowl, FIRST, 40, sampler, 0 if sampler == "cmaes" else 1, kept)
+    assert kept.ran == 16
+    assert [trial.params for trial in after[:24]] == [trial.params for trial in before]
+    assert [trial.value for trial in after] == bowl([trial.params for trial in after])
+
+
+def test_a_search_resumed_with_other_proposals_goes_on_from_what_it_had_learnt(tmp_path, monkeypatch):
+    path = tmp_path / "study.log"
+    before = search(bowl, FIRST, 1 + 16 * 15, "cmaes", 0, Journal(path))
+    flip_eigenvectors(monkeypatch)
+    after = search(bowl, FIRST, 1 + 16 * 16, "cmaes", 0, Journal(path))
+    last, next_ = (np.median([trial.value for trial in trials[-16:]]) for trials in (before, after))
+    assert next_ < 3 * last < 0.01 * before[0].value
+
+
+def test_a_generation_is_scored_in_one_call(reopen):
+    sizes = []
+
+    def counted(batch):
+        sizes.append(len(batch))
+        return bowl(batch)
+
+    search(counted, FIRST, 35, "cmaes", 0, reopen())
+    assert sizes == [1, 16, 16, 2]
+
+
+def test_a_trial_that_a_dead_worker_began_is_run_with_the_values_that_it_stored(tmp_path, monkeypatch):
+    monkeypatch.setattr(sharing, "PATIENCE_S", 0.1)
+    url = f"sqlite:///{tmp_path / 'trials.db'}"
+    search(bowl, FIRST, 2, "cmaes", 0, sharing.Database(url).study("s"))
+    space = {"furniture": FloatDistribution(1, 80, log=True)}
+    begun = optuna.load_study(study_name="s", storage=url).ask(space)
+    trial = search(bowl, FIRST, 4, "cmaes", 0, sharing.Database(url).study("s"))[2]
+    assert trial.params["furniture"] == begun.params["furniture"] and [trial.value] == bowl([trial.params])
+
+
+@pytest.mark.slow
+def test_workers_whose_proposals_differ_agree_on_every_trial(tmp_path):
+    workers = [sharing.Database(f"sqlite:///{tmp_path / 'trials.db'}").study("s") for _ in range(2)]
+    with ThreadPoolExecutor(2) as pool:
+        one, other = pool.map(lambda seed: search(bowl, FIRST, 65, "cmaes", seed, workers[seed]), range(2))
+    assert all(worker.ran for worker in workers) and sum(worker.ran for worker in workers) == 65
+    assert [trial.params for trial in one] == [trial.params for trial in other]
+    assert [trial.value for trial in one] == bowl([trial.params for trial in one])

@@ -1,6 +1,8 @@
 """A search's trials, shared among processes through a database."""
 
+import math
 import time
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -19,7 +21,7 @@ POLL_S = 0.05
 
 
 class Database:
-    """Every worker proposes the same trials. Each runs those whose numbers the database deals to it."""
+    """Every worker proposes every trial. Each runs those whose numbers the database deals to it."""
 
     def __init__(self, address: str) -> None:
         try:
@@ -34,7 +36,8 @@ class Database:
             )
         self.address = self._url.set(query={})._replace(password=None).render_as_string()
         self.ran = 0
-        self._dealt: int | None = None
+        self._dealt: list[int] = []
+        self._worker, self._last_batch = f"worker {uuid.uuid4().hex}", 0
         with self._reporting():
             self._storage = self._connect()
 
@@ -56,33 +59,50 @@ class Database:
         self, objective: Objective, asked: dict[int, Values], space: Distributions
     ) -> list[FrozenTrial]:
         with self._reporting():
-            waiting_since = time.monotonic()
+            share, waiting_since = math.ceil(len(asked) / self._workers(min(asked))), time.monotonic()
             while True:
                 trials = self._study.get_trials(deepcopy=False)
                 open_ = [n for n in asked if n >= len(trials) or trials[n].state != TrialState.COMPLETE]
                 if not open_:
                     return [trials[number] for number in asked]
-                if self._dealt is None and len(trials) <= max(asked):
+                dealt = len(trials)
+                while len(self._dealt) < share and dealt <= max(asked):
                     # In a race this may be a number of the next batch, and it is kept until then.
-                    self._dealt = self._storage.get_trial_number_from_id(
-                        self._storage.create_new_trial(self._id)
-                    )
-                if self._dealt in asked:
-                    number, self._dealt = self._dealt, None
-                elif time.monotonic() - waiting_since > PATIENCE_S:
-                    number = open_[0]
+                    trial = self._storage.create_new_trial(self._id)
+                    self._dealt.append(self._storage.get_trial_number_from_id(trial))
+                    dealt = self._dealt[-1] + 1
+                mine = [number for number in self._dealt if number in open_]
+                self._dealt = [number for number in self._dealt if number > max(asked)]
+                if not mine and time.monotonic() - waiting_since > PATIENCE_S:
+                    mine = [number for number in open_ if number < dealt][:share]
+                if mine:
+                    self._run(objective, {number: asked[number] for number in mine}, space)
+                    waiting_since = time.monotonic()
                 else:
                     time.sleep(POLL_S)
-                    continue
-                self._finish(number, asked[number], space, objective(asked[number]))
-                waiting_since = time.monotonic()
 
-    def _finish(self, number: int, values: Values, space: Distributions, value: float) -> None:
-        trial = self._storage.get_trial_id_from_study_id_trial_number(self._id, number)
-        with suppress(UpdateFinishedTrialError):  # another worker gave up on this one, and was quicker
-            for name, distribution in space.items():
-                self._storage.set_trial_param(trial, name, values[name], distribution)
-            self.ran += self._storage.set_trial_state_values(trial, TrialState.COMPLETE, [value])
+    def _workers(self, batch: int) -> int:
+        """Tell the others which batch this worker has reached, and count those that are keeping up."""
+        self._storage.set_study_system_attr(self._id, self._worker, batch)
+        reached = self._storage.get_study_system_attrs(self._id)
+        before, self._last_batch = self._last_batch, batch
+        return sum(name.startswith("worker ") and before <= at <= batch for name, at in reached.items())
+
+    def _run(self, objective: Objective, proposed: dict[int, Values], space: Distributions) -> None:
+        """Store the values, and run what is stored.
+
+        The database keeps the first value written for a parameter. So two workers that run one trial both
+        run the same values, even if their proposals differ.
+        """
+        ids = [self._storage.get_trial_id_from_study_id_trial_number(self._id, n) for n in proposed]
+        for trial, values in zip(ids, proposed.values(), strict=True):
+            with suppress(UpdateFinishedTrialError):  # another worker has finished it meanwhile
+                for name, each in space.items():
+                    self._storage.set_trial_param(trial, name, each.to_internal_repr(values[name]), each)
+        stored = [self._storage.get_trial_params(trial) for trial in ids]
+        for trial, score in zip(ids, objective(stored), strict=True):
+            with suppress(UpdateFinishedTrialError):
+                self.ran += self._storage.set_trial_state_values(trial, TrialState.COMPLETE, [score])
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:

@@ -1,25 +1,30 @@
 """A search's trials, kept in a file in the building's directory."""
 
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+import json
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Protocol
 
 import optuna
-from optuna.distributions import BaseDistribution
+from optuna.distributions import BaseDistribution, distribution_to_json
 from optuna.storages import JournalStorage
 from optuna.storages.journal import JournalFileBackend
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 from bldgctl.errors import InputError
 
 STUDIES = "studies"
 WORKERS = 2
+CREATE_TRIAL = 4
+"""The operation of a line that holds a whole trial, in Optuna's journal format."""
 
 Values = dict[str, float]
-Objective = Callable[[Mapping[str, float]], float]
-Distributions = dict[str, BaseDistribution]
+Objective = Callable[[Sequence[Mapping[str, float]]], Sequence[float]]
+"""The scores of a batch of trials, in their order."""
+Distributions = Mapping[str, BaseDistribution]
 
 
 class Study(Protocol):
@@ -31,7 +36,10 @@ class Study(Protocol):
     def score(
         self, objective: Objective, asked: dict[int, Values], space: Distributions
     ) -> list[FrozenTrial]:
-        """The finished trial of each number. Those that nobody has run yet are run with the values given."""
+        """The finished trial of each number, with the values that its score belongs to.
+
+        Those that nobody has begun are run, as one batch, with the values given.
+        """
 
 
 class _Unlocked:
@@ -56,21 +64,45 @@ class Journal:
                 file.truncate(file.read().rfind(b"\n") + 1)
             try:
                 storage = JournalStorage(JournalFileBackend(str(path), _Unlocked()))  # type: ignore[arg-type]
-                self._study = optuna.create_study(storage=storage, study_name=path.stem, load_if_exists=True)
+                study = optuna.create_study(storage=storage, study_name=path.stem, load_if_exists=True)
+                self._id = storage.get_study_id_from_name(path.stem)
             except (KeyError, ValueError):
                 raise InputError(f"{path} is damaged. Delete it to start that search again.") from None
-        self._trials = list(self._study.get_trials(deepcopy=False))
+        self._trials = list(study.get_trials(deepcopy=False))
 
     def score(
         self, objective: Objective, asked: dict[int, Values], space: Distributions
     ) -> list[FrozenTrial]:
         new = [values for number, values in asked.items() if number >= len(self._trials)]
-        with ThreadPoolExecutor(WORKERS) as pool, self._writing():
-            for values, value in zip(new, pool.map(objective, new), strict=True):
-                self._trials.append(optuna.create_trial(params=values, distributions=space, value=value))
-                self._study.add_trial(self._trials[-1])
-        self.ran += len(new)
+        if new:
+            began, scores = datetime.now(UTC), objective(new)
+            trials = [
+                optuna.create_trial(params=values, distributions=dict(space), value=score)
+                for values, score in zip(new, scores, strict=True)
+            ]
+            self._append(trials, space, began)
         return [self._trials[number] for number in asked]
+
+    def _append(self, trials: Sequence[FrozenTrial], space: Distributions, began: datetime) -> None:
+        """Write a batch at once. Optuna's own writer would sync the file and read it back for each trial."""
+        common = {
+            "op_code": CREATE_TRIAL,
+            "worker_id": "bldgctl",
+            "study_id": self._id,
+            "state": TrialState.COMPLETE.value,
+            "datetime_start": began.isoformat(),
+            "datetime_complete": datetime.now(UTC).isoformat(),
+            "distributions": {name: distribution_to_json(each) for name, each in space.items()},
+        }
+        with self._writing(), self._path.open("ab") as file:
+            for trial in trials:
+                params = {name: each.to_internal_repr(trial.params[name]) for name, each in space.items()}
+                line = json.dumps(common | {"value": trial.value, "params": params}, separators=(",", ":"))
+                file.write(f"{line}\n".encode())
+            file.flush()
+            os.fsync(file.fileno())
+        self._trials += trials
+        self.ran += len(trials)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

@@ -1,31 +1,91 @@
-"""Optuna's search over the building-wide parameters."""
+"""The search over the building-wide parameters, kept as an Optuna study."""
 
 import math
-import warnings
-from collections.abc import Mapping
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from typing import Literal, Protocol
 
+import cmaes
+import numpy as np
 import optuna
-from optuna.distributions import BaseDistribution, FloatDistribution
-from optuna.trial import FrozenTrial
+from optuna.distributions import FloatDistribution
+from optuna.trial import FrozenTrial, TrialState
 
-from bldgctl.calibration.physical.journal import Objective, Study
+from bldgctl.calibration.physical.journal import Objective, Study, Values
 from bldgctl.physics.parameters import PARAMETERS
 from bldgctl.progress import progress
 
 Sampler = Literal["cmaes", "tpe"]
+Ranges = dict[str, FloatDistribution]
 
 AT_ONCE = {"cmaes": 16, "tpe": 2}
-"""Trials that are proposed together, and so can run side by side. For CMA-ES it is a generation."""
+"""Trials that are proposed together, and so are simulated together. For CMA-ES it is a generation."""
 FAILED = 1e3
 """The score of a trial whose simulation is not finite."""
+REDRAWS = 20
+"""How often CMA-ES draws again when a proposal is out of range, before it clips it."""
 
 
-def _sampler(kind: Sampler, first: Mapping[str, float], seed: int) -> optuna.samplers.BaseSampler:
-    if kind == "tpe":
-        return optuna.samplers.TPESampler(seed=seed)
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):
-        return optuna.samplers.CmaEsSampler(x0=dict(first), sigma0=0.1, seed=seed, popsize=AT_ONCE[kind])
+class Proposer(Protocol):
+    def ask(self, count: int) -> list[Values]:
+        """The values of the next trials."""
+
+    def tell(self, trials: Sequence[FrozenTrial]) -> None:
+        """Learn from finished trials, whose values need not be those that were proposed."""
+
+
+class _Evolution:
+    """CMA-ES (Hansen, arXiv:1604.00772), with each range scaled to run from 0 to 1.
+
+    This is the library behind Optuna's `CmaEsSampler`. That sampler unpickles its state and reads the whole
+    study for every proposal, which takes longer than a simulation.
+    """
+
+    def __init__(self, first: Mapping[str, float], space: Ranges, seed: int, population: int) -> None:
+        self._names = list(space)
+        self._log = np.array([each.log for each in space.values()])
+        self._ends = np.array([(each.low, each.high) for each in space.values()]).T
+        self._low, self._high = self._warp(self._ends)
+        self._cma = cmaes.CMA(
+            mean=self._scaled(first),
+            sigma=0.1,
+            bounds=np.tile([0.0, 1.0], (len(space), 1)),
+            seed=seed,
+            n_max_resampling=REDRAWS,
+            population_size=population,
+        )
+
+    def _warp(self, values: np.ndarray) -> np.ndarray:
+        return np.log(values, where=self._log, out=values.astype(float))
+
+    def _scaled(self, values: Mapping[str, float]) -> np.ndarray:
+        warped = self._warp(np.array([values[name] for name in self._names]))
+        return np.clip((warped - self._low) / (self._high - self._low), 0, 1)
+
+    def ask(self, count: int) -> list[Values]:
+        warped = self._low + (self._high - self._low) * np.array([self._cma.ask() for _ in range(count)])
+        values = np.clip(np.exp(warped, where=self._log, out=warped), *self._ends)
+        return [dict(zip(self._names, row, strict=True)) for row in values.tolist()]
+
+    def tell(self, trials: Sequence[FrozenTrial]) -> None:
+        if len(trials) == self._cma.population_size:
+            self._cma.tell([(self._scaled(trial.params), trial.values[0]) for trial in trials])
+
+
+class _Parzen:
+    """Optuna's tree-structured Parzen estimator."""
+
+    def __init__(self, space: Ranges, seed: int) -> None:
+        self._space = space
+        self._study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
+
+    def ask(self, count: int) -> list[Values]:
+        asked = [self._study.ask(dict(self._space)) for _ in range(count)]
+        for trial in asked:  # the sampler passes over failed trials, and learns from those that it is told
+            self._study.tell(trial, state=TrialState.FAIL)
+        return [trial.params for trial in asked]
+
+    def tell(self, trials: Sequence[FrozenTrial]) -> None:
+        self._study.add_trials(trials)
 
 
 def search(
@@ -33,28 +93,23 @@ def search(
 ) -> list[FrozenTrial]:
     """Run `trials` trials, of which the first is `first`, and return them in order.
 
-    The sampler is deterministic. So a search resumes, or joins others, by proposing the same trials again
-    and taking their scores from `kept`. The outcome is that of one process that was never stopped.
+    A trial that `kept` already holds is not run again: its stored values and score take the place of the
+    proposal. So a search resumes, or joins others, on any machine. On machines whose arithmetic agrees, the
+    outcome is that of one process that was never stopped.
     """
 
-    def finite(values: Mapping[str, float]) -> float:
-        value = objective(values)
-        return value if math.isfinite(value) else FAILED
+    def finite(batch: Sequence[Mapping[str, float]]) -> list[float]:
+        return [float(score) if math.isfinite(score) else FAILED for score in objective(batch)]
 
-    space: dict[str, BaseDistribution] = {
-        name: FloatDistribution(*PARAMETERS[name][1:3], log=PARAMETERS[name].log) for name in first
-    }
-    study = optuna.create_study(sampler=_sampler(sampler, first, seed))
-    study.enqueue_trial(dict(first))
+    space = {name: FloatDistribution(*PARAMETERS[name][1:3], log=PARAMETERS[name].log) for name in first}
+    at_once = AT_ONCE[sampler]
+    proposer: Proposer = _Parzen(space, seed) if sampler == "tpe" else _Evolution(first, space, seed, at_once)
     done: list[FrozenTrial] = []
     with progress("Searching", trials) as advance:
         while len(done) < trials:
-            asked = [
-                study.ask(space) for _ in range(min(trials - len(done), AT_ONCE[sampler] if done else 1))
-            ]
-            scored = kept.score(finite, {trial.number: trial.params for trial in asked}, space)
-            for trial, result in zip(asked, scored, strict=True):
-                study.tell(trial, result.value)
+            asked = proposer.ask(min(trials - len(done), at_once)) if done else [dict(first)]
+            scored = kept.score(finite, dict(enumerate(asked, len(done))), space)
+            proposer.tell(scored)
             done += scored
-            advance(len(asked))
+            advance(len(scored))
     return done
