@@ -34,7 +34,7 @@ def status(name: str | None = None, *, root: Root = None) -> dict[str, Any]:
         "rooms": plan and len(plan.room_names),
         "area_m2": plan and round(plan.area_m2, 1),
         "devices": None if devices is None else dict(Counter(device.type for device in devices)),
-        "telemetry": telemetry and _describe(telemetry, {d.name for d in devices or ()}, config.timezone),
+        "telemetry": telemetry and _describe(building, telemetry, {d.name for d in devices or ()}),
         "weather": {
             "measured": [str(span) for span in weather],
             "typical_year": files is not None and bool(files.table["typical"].any()),
@@ -46,13 +46,13 @@ def status(name: str | None = None, *, root: Root = None) -> dict[str, Any]:
     return report | {"next": _next(report)}
 
 
-def _describe(telemetry: Telemetry, devices: set[str], timezone: str) -> dict[str, Any]:
-    table = telemetry.table
+def _describe(building: Building, telemetry: Telemetry, devices: set[str]) -> dict[str, Any]:
+    table, timezone = telemetry.table, building.config().timezone
     masked: Counter[str] = Counter()
     for counts in telemetry.quality.values():
         masked.update(counts)
     return {
-        "data": "synthetic" if telemetry.synthetic else "measured",
+        "data": building.data_kind(telemetry.synthetic),
         "rows": len(table),
         "rows_with_readings": int(table.notna().any(axis=1).sum()),
         "points": len(table.columns),

@@ -31,6 +31,8 @@ PLAN = "plan.npz"
 TELEMETRY = "telemetry.parquet"
 WEATHER = "weather.parquet"
 CALIBRATION = "calibration.json"
+ENERGYPLUS = "energyplus.json"
+"""Names the EnergyPlus model of a building that is simulated."""
 MODEL_INPUTS = (CONFIG, DEVICES, PLAN, TELEMETRY, WEATHER)
 
 Root = str | os.PathLike[str] | None
@@ -89,8 +91,14 @@ class Building:
             "version": __version__,
             "inputs": {file: self._hash(file) for file in inputs},
             "seed": seed,
-            "data": "synthetic" if synthetic else "measured",
+            "data": self.data_kind(synthetic),
         }
+
+    def data_kind(self, synthetic: bool) -> str:
+        """`synthetic` for what our own model made up; else `simulated` by EnergyPlus, or `measured`."""
+        if synthetic:
+            return "synthetic"
+        return "simulated" if (self.path / ENERGYPLUS).exists() else "measured"
 
     def changed_since(self, provenance: Mapping[str, Any]) -> list[str]:
         """The input files of a result that have changed since it was made."""

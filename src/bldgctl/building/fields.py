@@ -13,6 +13,7 @@ ZONE_TEMPERATURE = "zone_air_temperature_sensor"
 HEATING_SETPOINT = "zone_air_heating_temperature_setpoint"
 COOLING_SETPOINT = "zone_air_cooling_temperature_setpoint"
 AIRFLOW = "supply_air_flowrate_sensor"
+MIN_AIRFLOW_SETPOINT = "supply_air_minimum_flowrate_setpoint"
 DAMPER = "supply_air_damper_percentage_command"
 REHEAT_VALVE = "heating_water_valve_percentage_command"
 RADIATOR_VALVE = "radiator_valve_percentage_command"
@@ -55,7 +56,7 @@ UNITS: dict[str, str] = {
     **dict.fromkeys((HVAC_HEAT, INTERNAL_HEAT), "W"),
     **dict.fromkeys((FAN_POWER, COOLING_POWER, REHEAT_POWER, PUMP_POWER, HVAC_POWER, GAS_POWER), "W"),
     **dict.fromkeys((GHI, DNI, DHI), "W/m2"),
-    AIRFLOW: "m3/s",
+    **dict.fromkeys((AIRFLOW, MIN_AIRFLOW_SETPOINT), "m3/s"),
     **dict.fromkeys((DUCT_PRESSURE, PRESSURE_SETPOINT), "Pa"),
     **dict.fromkeys((OCCUPANCY, RUN_COMMAND, ACTIVE), ""),
 }

@@ -9,19 +9,32 @@ from bldgctl.cli.status import show
 
 
 def command(
-    name: Annotated[str, typer.Argument(help="FRP2, FRP2-ON, VAV10, LINK or SB1; any name for an archive.")],
+    name: Annotated[
+        str,
+        typer.Argument(
+            help="Measured: FRP2, FRP2-ON, VAV10, LINK or SB1. Simulated by EnergyPlus: DOE-LARGE or "
+            "DOE-MEDIUM. Any other name for an archive."
+        ),
+    ],
     source: Annotated[
         str | None,
         typer.Option("--from", metavar="DIR", help="A local copy, an archive or a mirror's address to use."),
     ] = None,
     span: Annotated[
-        str | None, typer.Option(metavar="A/B", help="The period to take from a Smart Buildings archive.")
+        str | None, typer.Option(metavar="A/B", help="The period to take from an archive, or to simulate.")
+    ] = None,
+    climate: Annotated[
+        str | None,
+        typer.Option(metavar="CITY", help="Where to simulate: chicago (the default), miami, phoenix..."),
+    ] = None,
+    save_as: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="Keep the building under another name.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace changed files, keeping a backup.")] = False,
     root: Root = None,
     as_json: Json = False,
 ) -> None:
-    """Download a public building and make it ready to calibrate."""
+    """Download or simulate a public building, and make it ready to calibrate."""
     from bldgctl.recipes.fetch import fetch
 
-    emit(fetch(name, source, root, span=span, force=force), as_json, show)
+    emit(fetch(name, source, root, span=span, force=force, climate=climate, save_as=save_as), as_json, show)

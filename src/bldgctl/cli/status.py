@@ -20,7 +20,9 @@ def show(report: dict[str, Any]) -> None:
     say(f"{report['name']}: {plan}, time zone {report['timezone']}")
     say(f"Devices: {_counts(report['devices'] or {})}")
     spans = report["weather"]["measured"]
-    weather = [f"measured from {spans[0][:10]} to {spans[-1].split('/')[1][:10]}"] if spans else []
+    simulated = report["telemetry"] is not None and report["telemetry"]["data"] == "simulated"
+    source = "the simulation's" if simulated else "measured"
+    weather = [f"{source} from {spans[0][:10]} to {spans[-1].split('/')[1][:10]}"] if spans else []
     weather += [f"with {_count(len(spans) - 1, 'gap')}"] * (len(spans) > 1)
     weather += ["a typical year"] * report["weather"]["typical_year"]
     say(f"Weather: {', '.join(weather) or 'none measured, so it is synthetic'}")
@@ -33,7 +35,8 @@ def show(report: dict[str, Any]) -> None:
             say(f"Default {part}: {' '.join(listed[:3])}{f' and {len(listed) - 3} more' * (len(listed) > 3)}")
     for result in report["results"]:
         state = f"stale, because {' and '.join(result['why'])}" if result["stale"] else "up to date"
-        say(f"{result['file']}{' (synthetic data)' * (result['data'] == 'synthetic')}: {state}")
+        mark = f" ({result['data']} data)" if result["data"] in ("synthetic", "simulated") else ""
+        say(f"{result['file']}{mark}: {state}")
     say(f"Next: {report['next']}")
 
 

@@ -7,6 +7,7 @@ from typing import Literal
 from bldgctl.building.config import Config
 from bldgctl.building.directory import Root, building_names, workspace
 from bldgctl.building.yamlfile import Schema, read_yaml
+from bldgctl.energyplus.references import REFERENCES
 from bldgctl.errors import InputError
 
 RECIPE = "recipe.yaml"
@@ -68,9 +69,14 @@ def recipe_folders() -> dict[str, Path]:
     return {path.parents[1].name: path.parent for path in found}
 
 
+def public_names() -> list[str]:
+    """The buildings with a recipe, then the reference buildings of EnergyPlus."""
+    return [*recipe_folders(), *REFERENCES]
+
+
 def public_name(name: str) -> str | None:
-    """The recipe that `name` means, in any case."""
-    return next((known for known in recipe_folders() if known.lower() == name.lower()), None)
+    """The public building that `name` means, in any case."""
+    return next((known for known in public_names() if known.lower() == name.lower()), None)
 
 
 def load_recipe(name: str) -> tuple[Recipe, Path]:

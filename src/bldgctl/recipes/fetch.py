@@ -15,15 +15,17 @@ from typing import Any
 import numpy as np
 
 from bldgctl.building.config import SplitConfig
-from bldgctl.building.directory import CONFIG, DEVICES, TELEMETRY, Building, Root, building_at
+from bldgctl.building.directory import CONFIG, DEVICES, ENERGYPLUS, TELEMETRY, Building, Root, building_at
 from bldgctl.building.fields import ZONE_TEMPERATURE
 from bldgctl.building.files import sha256, write_json
 from bldgctl.building.times import parse_span
 from bldgctl.building.yamlfile import update_yaml
+from bldgctl.energyplus.references import CREDIT, DEFAULT_CLIMATE, REFERENCES, Case, case_of, climate_named
 from bldgctl.errors import InputError, suggest
 from bldgctl.floorplan.label import label
 from bldgctl.floorplan.onboard import onboard
-from bldgctl.recipes.catalogue import File, Recipe, Repair, load_recipe, public_name, recipe_folders
+from bldgctl.recipes.catalogue import File, Recipe, Repair, load_recipe, public_name, public_names
+from bldgctl.recipes.reference import build_reference
 from bldgctl.recipes.smart_buildings.building import build_from_archive
 from bldgctl.recipes.smart_buildings.files import PLAN
 from bldgctl.recipes.sources import Source, gather
@@ -40,19 +42,36 @@ POINTS = "points.yaml"
 
 
 def fetch(
-    name: str, source: Source = None, root: Root = None, *, span: str | None = None, force: bool = False
+    name: str,
+    source: Source = None,
+    root: Root = None,
+    *,
+    span: str | None = None,
+    force: bool = False,
+    climate: str | None = None,
+    save_as: str | None = None,
 ) -> dict[str, Any]:
     """Make a public building ready to calibrate, and return its status.
 
     `source` is a local copy or a mirror's address, used in place of the published ones. Any other `name`
-    needs a `source` that is a Smart Buildings archive. `span` is the period to take from an archive.
+    needs a `source` that is a Smart Buildings archive. `span` is the period to take from an archive, or
+    to simulate. `climate` places a reference building of EnergyPlus. `save_as` names the directory.
     Fetching again keeps what has been changed since, unless `force` is set.
     """
     public = public_name(name)
-    building = building_at(public or name, root)
+    building = building_at(save_as or public or name, root)
+    if public in REFERENCES:
+        if source is not None:
+            raise InputError(
+                f"{public} is simulated here, and is not copied from anywhere. Leave --from out."
+            )
+        case = Case(model=public, climate=climate_named(climate or DEFAULT_CLIMATE))
+        return fetch_reference(case, building, span=span, force=force)
+    if climate is not None:
+        raise InputError(f"--climate is for {', '.join(REFERENCES)}, which are simulated. Leave it out.")
     recipe, folder = load_recipe(public) if public else (_archive_recipe(building), Path())
     unknown = InputError(
-        f"There is no public building '{name}'. {suggest(name.upper(), recipe_folders())} For another "
+        f"There is no public building '{name}'. {suggest(name.upper(), public_names())} For another "
         "building in the Smart Buildings layout, give its archive with --from."
     )
     if not public and source is None:
@@ -92,6 +111,27 @@ def fetch(
     for note in filter(None, (*recipe.notes, recipe.credit)):
         log.info("%s", note)
     return status(building.name, root=root)
+
+
+def fetch_reference(
+    case: Case, building: Building, *, span: str | None = None, force: bool = False
+) -> dict[str, Any]:
+    """Simulate a reference building of EnergyPlus, keep what its owner would have, and return its status."""
+    period = None if span is None else parse_span(span, case.timezone)
+    if not force and (building.path / CONFIG).exists():
+        held = case_of(building) if (building.path / ENERGYPLUS).exists() else None
+        if held != case:
+            other = f"{held.model} in {held.climate}" if held else "another building"
+            raise InputError(
+                f"{building.path} holds {other}. Add `--name {case.model}-{case.climate}` to keep both, or "
+                "--force to replace it."
+            )
+    with _staging(building) as scratch:
+        staged = Building(Path(scratch) / building.name)
+        build_reference(staged, case, period)
+        _install(staged, building, CREDIT, force)
+    log.info("%s", CREDIT)
+    return status(building.name, root=building.path.parent)
 
 
 _ROLES = ("plan", "archive", "telemetry")
