@@ -145,7 +145,7 @@ def predict(
         "model": model,
         "steps": len(frame),
         "replay": record.mode,
-        "data": "synthetic" if telemetry.synthetic else "measured",
+        "data": building.data_kind(telemetry.synthetic),
         "ts_mae": mean_error(result.predicted_c, result.measured_c),
         "out": str(out),
     }

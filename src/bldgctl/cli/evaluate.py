@@ -86,7 +86,11 @@ def _gain(score: dict[str, Any]) -> str | None:
 def _show(result: dict[str, Any]) -> None:
     scores = result["policies"]
     on_grid = {f"{name} (grid)": score["grid"] for name, score in scores.items() if "grid" in score}
-    data = "synthetic: not fitted to measured data" if result["synthetic"] else "fitted to measured data"
+    data = (
+        "synthetic: not fitted to measured data"
+        if result["synthetic"]
+        else f"fitted to {result['data']} data"
+    )
     table(
         f"{result['name']}, {result['days']:g} days simulated on the {result['backend']} model ({data})",
         ("policy", "return", "gain", "95% interval", "discomfort K·h"),

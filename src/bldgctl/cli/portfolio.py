@@ -204,7 +204,7 @@ def _show_generated(result: dict[str, Any]) -> None:
 
 
 def _show_trained(result: dict[str, Any]) -> None:
-    data = "some or all synthetic" if result["synthetic"] else "all fitted to measured data"
+    data = "some or all synthetic" if result["synthetic"] else "all fitted to their own logs"
     say(
         f"{result['file']} has learnt from {result['steps']:,} steps "
         f"in {len(result['trained_on'])} buildings ({data})."

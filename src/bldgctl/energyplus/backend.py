@@ -55,7 +55,7 @@ class Backend:
     ) -> None:
         self.points, self.own, self.people, self.steps_left = points, {}, {}, 0
         self._input, self._output = cast(IO[bytes], child.stdin), cast(IO[bytes], child.stdout)
-        self._folder, self._spans, self._time = folder, list(spans), pd.NaT
+        self._child, self._folder, self._spans, self._time = child, folder, list(spans), pd.NaT
         self._full_scale: dict[str, float] = {}
         self._field = {key: key.rpartition("@")[2] for key in points.commands}
         self._logged = [key for key, field in self._field.items() if field not in _NOT_LOGGED]

@@ -146,9 +146,9 @@ class _Wiring:
         self.log(zone, fields.DISCHARGE_TEMPERATURE, _temperature(outlet))
         if box[10] == "COIL:HEATING:WATER":
             self.log(zone, fields.REHEAT_VALVE, _valve(idf.named(box[10], box[11])[5]))
-        # The constant fraction stays, and still sizes the coil.
         idf.add("Schedule:Constant", f"{zone} least flow", "", box[7])
         put(box, 6, "Scheduled")
+        put(box, 7, "")  # beside a schedule, EnergyPlus would size the coil as if this fraction were 0
         put(box, 9, self.command(zone, fields.MIN_AIRFLOW_SETPOINT, f"{zone} LEAST FLOW"))
         self.points.full_scale[column(zone, fields.MIN_AIRFLOW_SETPOINT)] = _variable(
             "System Node Maximum Limit Mass Flow Rate", inlet, 1 / AIR_KG_M3

@@ -46,7 +46,7 @@ def write_matrices(
     with progress("Writing", sum(matrix.size for matrix in matrices)) as advance:
         for path, matrix in zip(paths, matrices, strict=True):
             if format == "csv":
-                write_csv(matrix, path, timezone, synthetic=metadata["data"] == "synthetic")
+                write_csv(matrix, path, timezone, synthetic=metadata["data"] != "measured")
             else:
                 table = matrix.rename(columns=_with_unit).tz_convert(timezone).rename_axis("time")
                 table.attrs = dict(metadata)
@@ -66,4 +66,4 @@ def _with_unit(column: str) -> str:
 
 
 def _mark(metadata: Mapping[str, Any]) -> dict[str, int]:
-    return {f"{SYNTHETIC} [flag]": 1} if metadata["data"] == "synthetic" else {}
+    return {f"{SYNTHETIC} [flag]": 1} if metadata["data"] != "measured" else {}

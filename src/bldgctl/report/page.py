@@ -55,7 +55,7 @@ class Section:
     key: str
     title: str
     data: str | None = None
-    """`measured` or `synthetic`, where that applies."""
+    """`measured`, `simulated` or `synthetic`, where that applies."""
     stale: Sequence[str] = ()
     """The reasons, if it is."""
     command: str = ""

@@ -113,6 +113,7 @@ def evaluate(
             "name": building.name,
             "backend": backend,
             "synthetic": origin["data"] == "synthetic",
+            "data": origin["data"],
             "measured_weather": float(period.measured[period.rows].mean()),
             "spans": list(map(str, period.spans)),
             "days": len(period.rows) / DAY,

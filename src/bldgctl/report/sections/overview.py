@@ -84,8 +84,9 @@ def data_blocks(building: Building, status: Mapping[str, Any]) -> Blocks:
     logged, weather = status["telemetry"], status["weather"]
     days = logged["rows_with_readings"] * logged["step_s"] / 86400
     yield Headline(f"{days:,.1f} days", f"of readings from {count(logged['points'], 'point')}")
+    source = "the simulation's" if logged["data"] == "simulated" else "measured"
     outdoors = (
-        f"The weather is measured from {spans_text(weather['measured'])}."
+        f"The weather is {source} from {spans_text(weather['measured'])}."
         if weather["measured"]
         else "There is no measured weather."
     )
