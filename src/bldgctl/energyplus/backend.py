@@ -165,6 +165,7 @@ def open_case(case: Case, spans: Sequence[Span]) -> Iterator[Backend]:
         "periods": schedule_runs(idf, spans, case.timezone),
         "sensors": [*points.sensors.values(), *points.people.values(), *points.full_scale.values()],
         "commands": list(points.commands.values()),
+        "least_flows": [number for number, key in enumerate(points.commands) if key in points.full_scale],
     }
     with tempfile.TemporaryDirectory(prefix="bldgctl-energyplus-") as scratch:
         folder = Path(scratch)

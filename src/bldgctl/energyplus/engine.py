@@ -89,10 +89,13 @@ class Engine:
     def _before(self) -> None:
         if not self.actuators:
             self._connect()
+        values = [read() for read in self.own]
         if (environment := self.exchange.current_environment_num(self.state)) != self.environment:
             settling_steps, self.steps = next(self.periods)
             self.environment, self.step = environment, -settling_steps
-        values = [read() for read in self.own]
+            # A box keeps the least flow of a run's first step as its floor. That step is only warm-up.
+            for command in self.job["least_flows"]:
+                values[command] = 0
         if 0 <= self.step < self.steps:
             self._send(values)
             asked = self._receive()
