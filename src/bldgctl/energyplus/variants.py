@@ -48,9 +48,8 @@ def leaky(idf: Idf) -> None:
     _scale(idf, "ZONEINFILTRATION:DESIGNFLOWRATE", 7, 3)
     _reschedule(idf, {"UNTIL: 06:00": "UNTIL: 05:00", "UNTIL: 18:00": "UNTIL: 15:00"})
     _set(idf, "SCHEDULE:COMPACT", -1, 14.0, name="SEASONAL-RESET-SUPPLY-AIR-TEMP-SCH")
-    _set(idf, "AIRTERMINAL:SINGLEDUCT:VAV:REHEAT", 16, "ReverseWithLimits")
-    _set(idf, "AIRTERMINAL:SINGLEDUCT:VAV:REHEAT", 17, "")
-    _set(idf, "AIRTERMINAL:SINGLEDUCT:VAV:REHEAT", 18, 0.5)
+    _set(idf, "AIRTERMINAL:SINGLEDUCT:VAV:REHEAT", 16, "Reverse")
+    _set(idf, "AIRTERMINAL:SINGLEDUCT:VAV:REHEAT", 19, 35)  # the highest discharge temperature
     for field, coefficient in enumerate((0.35, 0.31, -0.54, 0.88), 11):
         _set(idf, "FAN:VARIABLEVOLUME", field, coefficient)
     idf.add("Curve:Quadratic", "old boiler", 0.75, 0.55, -0.3, 0, 1)
