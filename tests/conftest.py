@@ -45,6 +45,8 @@ def cli(root, capsys, monkeypatch):
     """Run the program in this process: `cli("status", "--json").json`."""
     from bldgctl.cli.app import main
 
+    monkeypatch.setenv("BLDGCTL_TRACEBACK", "1")
+
     def run(*arguments):
         capsys.readouterr()
         monkeypatch.setattr(sys, "argv", ["bldgctl", *map(str, arguments)])

@@ -83,7 +83,7 @@ def test_the_plan_is_stale_until_its_corrections_are_applied(cli, root, tmp_path
     np.save(tmp_path / "hq.npy", small_plan()[:86])
     onboard = ("onboard", tmp_path / "hq.npy", "--scale", 0.2)
     cli(*onboard)
-    (root / "hq" / "corrections.yaml").write_text("# nothing yet\n")
+    (root / "hq" / "corrections.yaml").write_text("drawings: [{drawing: 1}]\n")
     report = cli("status", "--json").json
     assert [(row["file"], row["why"]) for row in report["results"]] == [
         ("plan.npz", ["corrections.yaml has been added"])

@@ -8,6 +8,8 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -17,6 +19,7 @@ from pydantic import BaseModel
 
 from bldgctl import __version__
 from bldgctl.building.config import FORMAT, Config
+from bldgctl.building.content import NOTHING, content_digest
 from bldgctl.building.devices import Device, Devices
 from bldgctl.building.files import remove_scratch, sha256, write_json, write_text
 from bldgctl.building.plan import Plan
@@ -34,6 +37,8 @@ CALIBRATION = "calibration.json"
 ENERGYPLUS = "energyplus.json"
 """Names the EnergyPlus model of a building that is simulated."""
 MODEL_INPUTS = (CONFIG, DEVICES, PLAN, TELEMETRY, WEATHER)
+LIBRARIES = ("jax", "jaxlib", "numpy", "optuna")
+"""Those whose version can change a result's numbers."""
 
 Root = str | os.PathLike[str] | None
 
@@ -86,10 +91,13 @@ class Building:
         self, inputs: Iterable[str], *, synthetic: bool, seed: int | None = None
     ) -> dict[str, Any]:
         """What every written result records. Take it before the work starts, and embed it in the file."""
+        hashes = {file: self._hash(file) for file in inputs}
         return {
             "format": FORMAT,
             "version": __version__,
-            "inputs": {file: self._hash(file) for file in inputs},
+            "libraries": {name: _installed(name) for name in LIBRARIES},
+            "inputs": hashes,
+            "contents": {file: self._content(file, digest) for file, digest in hashes.items()},
             "seed": seed,
             "data": self.data_kind(synthetic),
         }
@@ -101,8 +109,19 @@ class Building:
         return "simulated" if (self.path / ENERGYPLUS).exists() else "measured"
 
     def changed_since(self, provenance: Mapping[str, Any]) -> list[str]:
-        """The input files of a result that have changed since it was made."""
-        return [file for file, digest in provenance["inputs"].items() if self._hash(file) != digest]
+        """The input files of a result whose content has changed since it was made.
+
+        A comment is no change. A result that records no `contents` is judged by its files' bytes.
+        """
+        contents = provenance.get("contents", {})
+        return [
+            file
+            for file, digest in provenance["inputs"].items()
+            if (now := self._hash(file)) != digest and self._content(file, now) != contents.get(file)
+        ]
+
+    def _content(self, file: str, digest: str | None) -> str:
+        return NOTHING if digest is None else content_digest(self.path / file, digest)
 
     def _hash(self, file: str) -> str | None:
         return sha256(self.path / file) if (self.path / file).exists() else None
@@ -145,6 +164,14 @@ class Building:
         """Make this the building that commands use when NAME is left out."""
         with suppress(InputError):  # a read-only workspace can still be read
             write_text(self.path.parent / ".last", self.name)
+
+
+@cache
+def _installed(library: str) -> str | None:
+    try:
+        return version(library)
+    except PackageNotFoundError:
+        return None
 
 
 def workspace(root: Root = None) -> Path:

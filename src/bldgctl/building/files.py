@@ -1,15 +1,22 @@
-"""Atomic writes, and content hashes."""
+"""Atomic writes, backups, and content hashes."""
 
 import hashlib
 import json
+import logging
 import os
 import secrets
+import shutil
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from bldgctl.errors import InputError
+
+log = logging.getLogger(__name__)
+
+BACKUPS = "backups"
 
 
 @contextmanager
@@ -21,15 +28,25 @@ def atomic(path: Path) -> Iterator[Path]:
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
-        scratch.replace(path)
+        _replace(scratch, path)
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror or error}. Check the path, its permissions and the "
-            "free space, then run the command again; any earlier file is unchanged."
+            "free space, and close any program that has it open. Any earlier file is unchanged."
         ) from error
     finally:
         if scratch.exists():
             scratch.unlink()
+
+
+def _replace(scratch: Path, path: Path) -> None:
+    """Windows refuses while a virus scanner or an indexer has either file open, which is never for long."""
+    for wait_s in (0.05, 0.2, 0.75):
+        with suppress(PermissionError):
+            scratch.replace(path)
+            return
+        time.sleep(wait_s)
+    scratch.replace(path)
 
 
 def remove_scratch(folder: Path) -> None:
@@ -39,9 +56,29 @@ def remove_scratch(folder: Path) -> None:
             path.unlink(missing_ok=True)
 
 
+def back_up(path: Path, beside: Path | None = None) -> Path | None:
+    """Keep a copy of a file that is about to be replaced, and say where. None if there is no such file.
+
+    The copy goes in the folder `backups` of `beside`, by default the file's own folder. It is named for its
+    content, so the same file is kept only once.
+    """
+    if not os.path.isfile(path):  # noqa: PTH113 (never raises)
+        return None
+    try:
+        backup = (beside or path.parent) / BACKUPS / f"{path.stem}.{sha256(path)[:8]}{path.suffix}"
+    except OSError as error:
+        raise InputError(
+            f"Cannot keep a backup of {path}: {error.strerror}. Check its permissions."
+        ) from None
+    with atomic(backup) as scratch:
+        shutil.copyfile(path, scratch)
+    log.info("The earlier %s is kept as %s.", path.name, backup)
+    return backup
+
+
 def write_text(path: Path, text: str) -> None:
     with atomic(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+        scratch.write_text(text, encoding="utf-8", newline="")  # the same bytes on every system
 
 
 def write_json(path: Path, value: Any) -> None:

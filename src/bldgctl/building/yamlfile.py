@@ -87,6 +87,12 @@ def read_yaml(path: Path, schema: type[S]) -> S:
     return found
 
 
+def read_plain(path: Path) -> Any:
+    """A file's mappings, lists and text, with no schema."""
+    root = yaml.compose(read_text(path), Loader=yaml.BaseLoader)
+    return None if root is None else _plain(path, root, [MAX_NODES])
+
+
 def warn_of_near_misses(folder: Path, names: Iterable[str]) -> None:
     """Name the files in `folder` that look meant for one of `names`, as control.yml does, and go unread."""
     present = [path.name for path in folder.iterdir()] if folder.is_dir() else []

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Sequence
 from os import PathLike
-from pathlib import Path
 from textwrap import shorten
 from typing import Any, NamedTuple
 
@@ -13,6 +12,7 @@ import pandas as pd
 
 from bldgctl.building import fields
 from bldgctl.building.directory import Root, open_building
+from bldgctl.building.outputs import replacing
 from bldgctl.building.times import Span, parse_time
 from bldgctl.calibration.scores import Values, mean_error, widths_by_row
 from bldgctl.errors import InputError, suggest
@@ -139,7 +139,8 @@ def predict(
         for column, values in list(table.items()):
             table |= {f"{column}_low [degC]": values - width, f"{column}_high [degC]": values + width}
     frame = pd.DataFrame(table, index=index)[written]
-    write_csv(frame, Path(out), timezone, synthetic=True)
+    with replacing(building, out, ".csv") as path:
+        write_csv(frame, path, timezone, synthetic=True)
     return {
         "name": building.name,
         "model": model,

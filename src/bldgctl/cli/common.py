@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 import typer
 from rich import box
-from rich.console import Console
 from rich.table import Table
 
-from bldgctl.progress import stderr
+from bldgctl.cli.hints import pasteable, with_pasteable_hints
+from bldgctl.progress import Terminal, stderr
 
 Name = Annotated[str | None, typer.Argument(help="The building.", show_default="the one last worked on")]
 Root = Annotated[
@@ -33,19 +33,19 @@ Validate = Annotated[
     list[str] | None, typer.Option("--validate", metavar="A/B|none", help="Span to score on; repeatable.")
 ]
 
-stdout = Console(markup=False, highlight=False, emoji=False)
+stdout = Terminal(markup=False, highlight=False, emoji=False)
 
 
 def emit(result: Mapping[str, Any], as_json: bool, show: Callable[[Any], None]) -> None:
     """Print a command's result: as JSON, or through `show` for a person."""
     if as_json:
-        print(json.dumps(result, allow_nan=False))
+        print(json.dumps(with_pasteable_hints(dict(result)), allow_nan=False))
     else:
         show(result)
 
 
 def say(text: str) -> None:
-    stdout.print(text, soft_wrap=True)
+    stdout.print(pasteable(text), soft_wrap=True)
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -60,5 +60,5 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> N
 
 
 def fail_gate(message: str) -> None:
-    stderr.print(f"Gate failed: {message}", style="red")
+    stderr.print(f"Gate failed: {pasteable(message)}", style="red")
     raise typer.Exit(1)

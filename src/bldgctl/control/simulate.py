@@ -5,7 +5,6 @@ import os
 import time
 from collections.abc import Callable
 from operator import itemgetter
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -14,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bldgctl.building.directory import Root, open_building
+from bldgctl.building.outputs import replacing
 from bldgctl.building.times import Span
 from bldgctl.control.env.core import State, Task, make_task
 from bldgctl.control.env.reward import Score
@@ -119,7 +119,8 @@ def simulate(
     run = run_simulation(twin, start, days, solver=solver, policy=policy, seed=seed, on_frame=on_frame)
     if out is not None:
         table = to_table(twin, run.index, run.series.inputs, run.actions, run.outputs)
-        write_csv(table, Path(out), twin.config.timezone, synthetic=True)
+        with replacing(building, out, ".csv") as path:
+            write_csv(table, path, twin.config.timezone, synthetic=True)
     building.remember()
     totals = {name: float(values.sum(dtype=float)) for name, values in run.score._asdict().items()}
     return {

@@ -17,6 +17,7 @@ from PIL import Image
 from bldgctl import __version__
 from bldgctl.building.directory import CALIBRATION, Building, Root, open_building
 from bldgctl.building.files import atomic, write_text
+from bldgctl.building.outputs import replacing
 from bldgctl.control.evaluation.evaluate import EVALUATION
 from bldgctl.control.policies.file import FOLDER
 from bldgctl.control.policies.registry import LEARNT
@@ -57,7 +58,8 @@ def report(
     if page.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {page} is neither a folder nor an HTML file. End the name with .html.")
     inside = page.resolve().is_relative_to(building.path.resolve())
-    with building.writing() if inside else nullcontext():
+    named = nullcontext() if out is None else replacing(building, page, ".html")
+    with building.writing() if inside else nullcontext(), named:
         return _write(building, status(building.name, root=root), page)
 
 

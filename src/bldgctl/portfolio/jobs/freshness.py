@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bldgctl import __version__
+from bldgctl.building.content import content_digest
 from bldgctl.building.directory import CALIBRATION, CONFIG, DEVICES, PLAN, TELEMETRY, WEATHER, Building
 from bldgctl.building.files import sha256, write_json
 from bldgctl.errors import InputError
@@ -75,5 +76,6 @@ def _digest(building: Building, stage: Stage, folder: Path) -> str:
     named = [folder / option.rpartition("=")[2] for option in options]
     own = [path for pattern in _ALSO_READS.get(stage.command, ()) for path in building.path.glob(pattern)]
     files = [*named, *sorted(path for path in own if not path.name.startswith("."))]
-    hashes = [(path.name, sha256(path)) for path in files if os.path.isfile(path)]  # noqa: PTH113 (never raises)
+    present = filter(os.path.isfile, files)  # it never raises, whatever an option holds
+    hashes = [(path.name, content_digest(path, sha256(path))) for path in present]
     return hashlib.sha256(json.dumps([__version__, options, hashes]).encode()).hexdigest()

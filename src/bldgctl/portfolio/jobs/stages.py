@@ -1,5 +1,7 @@
 """A stage: a bldgctl command line, less the building's name."""
 
+import os
+import re
 import shlex
 from typing import NamedTuple, Self
 
@@ -18,9 +20,15 @@ class Stage(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """Words are split as a shell would, and nothing is expanded. A bare `train` is `train sac`."""
+        """Words are split as a shell would, and nothing is expanded. A bare `train` is `train sac`.
+
+        A backslash is part of a Windows path. Only on other systems does it escape a space or a quote.
+        """
+        lexer = shlex.shlex(text, posix=True)
+        lexer.whitespace_split, lexer.commenters = True, ""
+        lexer.escape = "\\" if os.name != "nt" and re.search(r"""\\[ '"]""", text) else ""
         try:
-            words = shlex.split(text) or [""]
+            words = list(lexer) or [""]
         except ValueError as error:
             raise InputError(f"A --stage cannot be split into words: {error}. Check its quotes.") from None
         if words[0] == "train" and (len(words) == 1 or words[1].startswith("-")):
