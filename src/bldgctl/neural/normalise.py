@@ -75,7 +75,8 @@ def measure(
     low, high = seen.min(0), seen.max(0)
     varies = high - low > 1e-3 * (1 + np.abs(high))
     size = np.sqrt(floor_m2 / layout.floor_m2)
-    contact = np.outer(size, size) * (layout.contact_m2 + layout.stacked_m2 + OPENING_M * layout.opening_m)
+    others = layout.neighbours.dense(layout.stacked_m2 + OPENING_M * layout.opening_m)
+    contact = np.outer(size, size) * (layout.contact_matrix() + others)
     peak = np.abs(heat_w).max(0)
     scales: dict[str, Any] = {
         "middle": (low + high) / 2,

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from bldgctl.physics.envelope.geometry import Layout, Pairs
+from bldgctl.physics.envelope.geometry import Layout
 from bldgctl.physics.envelope.loads import Sources
+from bldgctl.physics.envelope.neighbours import PerPair
 from bldgctl.physics.parameters import Params
 from bldgctl.physics.signals import AIR_J_M3K, PerZone, Scalar
 
@@ -35,8 +36,10 @@ class Fabric(NamedTuple):
     ground_g: PerZone
     ceiling_g: PerZone
     roof_g: PerZone
-    link_g: Pairs
+    link_g: PerPair
     """Between the masses of two zones."""
+    pooled: Float[Array, "pool Z"]
+    """The same for schematic boxes, as in `Layout.pooled_m`."""
     wall_r: PerZone
     wall_j: Scalar
     partition_r: Scalar
@@ -68,6 +71,7 @@ def _full(p: Params, layout: Layout, working_hours: Array) -> Fabric:
     glazed = layout.glazed_m2.sum(1)
     opaque = 1 - glazed / jnp.maximum(layout.facade_m2, 1e-3)
     half_roof_r = p["roof_resistance"] / envelope / 2
+    side = jnp.sqrt(size * p["neighbour_conductance"])
     return Fabric(
         size=size,
         air_j=AIR_J_M3K * layout.air_m3 * size * (1 + (p["furniture"] - 1) * p["zone_furniture"]),
@@ -80,7 +84,8 @@ def _full(p: Params, layout: Layout, working_hours: Array) -> Fabric:
         ceiling_g=roof / (half_roof_r + 1 / INDOOR_FILM_W_M2K),
         roof_g=roof / (half_roof_r + 1 / OUTDOOR_FILM_W_M2K),
         link_g=layout.stacked_m2 * p["floor_conductance"]
-        + layout.contact_m2 * jnp.sqrt(size[:, None] * size) * p["neighbour_conductance"],
+        + layout.contact_m2 * side[layout.neighbours.zone] * side[layout.neighbours.other],
+        pooled=layout.pooled_m * side,
         wall_r=p["wall_resistance"] / envelope / opaque,
         wall_j=p["wall_capacity"],
         partition_r=p["partition_resistance"],
@@ -122,6 +127,7 @@ def _paper(p: Params, layout: Layout) -> Fabric:
         mass_j=none + 1,
         **dict.fromkeys(("roof_j", "mass_g", "window_g", "leak_g", "ground_g", "ceiling_g", "roof_g"), none),
         link_g=jnp.zeros_like(layout.contact_m2),
+        pooled=jnp.zeros_like(layout.pooled_m),
         wall_r=none + 2 * cell / p["exterior_cv_conductivity"],
         wall_j=2 * cell * p["exterior_cv_density"] * p["exterior_cv_heat_capacity"],
         partition_r=cell / p["interior_wall_cv_conductivity"],

@@ -55,14 +55,15 @@ def assemble(mesh: Mesh, fabric: Fabric, layout: Layout, step_s: float) -> Syste
     surface = air[first] & ~air[second]
     face_g = face_m2[first] / (half_r[first] + half_r[second] + surface * f.indoor_film_r)
     rooms, mass, roof = np.flatnonzero(air), cells + np.arange(zones), cells + zones + np.arange(zones)
-    lower, upper = np.nonzero(np.triu(f.link_g))
+    link_g = np.triu(layout.neighbours.dense(f.link_g) + f.pooled.T @ f.pooled, 1)
+    lower, upper = np.nonzero(link_g)
     edges = [
         (first, second, face_g * (1 - surface * f.radiant)),
         (second[surface], mass[zone[first[surface]]], face_g[surface] * f.radiant),
         (rooms, mass[zone[rooms]], (even * f.mass_g[zone])[rooms]),
         (rooms, roof[zone[rooms]], (even * f.ceiling_g[zone])[rooms] * (1 - f.radiant)),
         (mass, roof, f.ceiling_g * f.radiant),
-        (mass[lower], mass[upper], f.link_g[lower, upper]),
+        (mass[lower], mass[upper], link_g[lower, upper]),
     ]
     one, other, conductance = map(np.concatenate, zip(*edges, strict=True))
     links = sparse.csr_array((conductance, (one, other)), shape=(len(capacity),) * 2)

@@ -1,7 +1,7 @@
 """The reduced model: the grid's heat equation summed over each zone's air, walls, mass and roof.
 
-Each step is implicit Euler. Walls and roofs are eliminated by hand, which leaves a dense system for air and
-mass that is inverted once.
+Each step is implicit Euler. Walls and roofs are eliminated by hand, which leaves a sparse system for air and
+mass (see `coupled`).
 
 All inner walls share one time constant, so the wall between two zones is at the mean of two filtered
 temperatures, one from each side. One state a zone therefore stands for every wall between every pair.
@@ -11,13 +11,15 @@ from typing import ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
-from jax.scipy.linalg import cho_factor, cho_solve
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from bldgctl.physics.envelope.fabric import Fabric
-from bldgctl.physics.envelope.geometry import ByFacade, Layout, Pairs
+from bldgctl.physics.envelope.geometry import ByFacade, Layout
 from bldgctl.physics.envelope.loads import REFERENCE_C, Loads, loads
+from bldgctl.physics.envelope.neighbours import PerPair
 from bldgctl.physics.signals import Drift, Inputs, PerZone, Scalar
+from bldgctl.physics.solvers.coupled import Coupled
+from bldgctl.physics.solvers.groups import Tables
 
 TINY = 1e-4
 """Capacity over step, in W/K, of a node that a zone does not have."""
@@ -48,8 +50,10 @@ class Network(NamedTuple):
     lining_g: PerZone
     joint_g: PerZone
     facade_g: ByFacade
-    partition_g: Pairs
-    opening_g: Pairs
+    partition_g: PerZone
+    across_g: PerPair
+    """The part of `partition_g` that each neighbour faces too."""
+    opening_g: PerPair
     partition_memory: Scalar
     """Share of an inner wall's temperature that outlasts a step."""
 
@@ -69,10 +73,11 @@ def _network(f: Fabric, layout: Layout, step_s: float) -> Network:
 
     face_g = 1 / (to_partition_r + f.indoor_film_r + f.partition_r / 2)
     face_c = f.partition_j * layout.partition_bulk / step_s
+    partition_m2 = layout.neighbours.total(layout.partition_m2)
     return Network(
         air_c=f.air_j / step_s,
         mass_c=f.mass_j / step_s,
-        partition_c=face_c * layout.partition_m2.sum(1),
+        partition_c=face_c * partition_m2,
         lining_c=f.size * layout.lining_m2 * f.wall_j / (2 * step_s) + TINY,
         cladding_c=f.size * layout.cladding_m2 * f.wall_j / (2 * step_s) + TINY,
         roof_c=f.roof_j / step_s + TINY,
@@ -80,7 +85,8 @@ def _network(f: Fabric, layout: Layout, step_s: float) -> Network:
         lining_g=f.size * layout.facade_m2 / (to_facade_r + f.indoor_film_r + f.wall_r / 4),
         joint_g=f.size * layout.joint_m2 / (f.wall_r / 2),
         facade_g=layout.exposed_m2 * (f.size / (f.wall_r / 4 + f.outdoor_film_r))[:, None],
-        partition_g=face_g * layout.partition_m2,
+        partition_g=face_g * partition_m2,
+        across_g=face_g * layout.partition_m2,
         opening_g=f.air_w_mk * layout.opening_m,
         partition_memory=face_c / (face_c + face_g),
     )
@@ -95,8 +101,8 @@ class Reduced(eqx.Module):
     """With `lining_d` and `roof_d`: the pivots left as each node is eliminated, from the outside in."""
     lining_d: PerZone
     roof_d: PerZone
-    inverse: Float[Array, "2*Z 2*Z"]
-    from_air: Float[Array, "Z 2*Z"]
+    across_g: Tables
+    coupled: Coupled
     gain_k_w: PerZone
 
     @classmethod
@@ -105,25 +111,22 @@ class Reduced(eqx.Module):
         cladding_d = n.cladding_c + n.joint_g + n.facade_g.sum(1)
         lining_d = n.lining_c + n.lining_g + n.joint_g * (1 - n.joint_g / cladding_d)
         roof_d = n.roof_c + f.ceiling_g + f.roof_g
-        surfaces = n.lining_g + f.ceiling_g + n.partition_g.sum(1)
-        returned = jnp.diag(n.lining_g**2 / lining_d + f.ceiling_g**2 / roof_d)
-        returned += (1 - n.partition_memory) * n.partition_g
-        long_wave, convected = f.radiant, 1 - f.radiant
-        air = n.air_c + f.mass_g + n.outside_g + convected * surfaces + n.opening_g.sum(1)
-        mass = n.mass_c + f.mass_g + f.ground_g + long_wave * surfaces + f.link_g.sum(1)
-        across = -jnp.diag(f.mass_g) - long_wave * convected * returned
-        matrix = jnp.block(
-            [
-                [jnp.diag(air) - n.opening_g - convected**2 * returned, across],
-                [across, jnp.diag(mass) - f.link_g - long_wave**2 * returned],
-            ]
+        surfaces = n.lining_g + f.ceiling_g + n.partition_g
+        pairs, long_wave, convected = layout.neighbours, f.radiant, 1 - f.radiant
+        air_g = n.air_c + n.outside_g + convected * surfaces + pairs.total(n.opening_g)
+        mass_g = n.mass_c + f.ground_g + long_wave * surfaces + pairs.total(f.link_g)
+        returned = n.lining_g**2 / lining_d + f.ceiling_g**2 / roof_d
+        air, mass, felt = jnp.array([1.0, 0.0]), jnp.array([0.0, 1.0]), jnp.stack([convected, long_wave])
+        coupled = Coupled.build(
+            pairs,
+            own=[(air_g, air), (mass_g, mass), (f.mass_g, air - mass), (-returned, felt)],
+            between=[(n.opening_g, air), (f.link_g, mass), ((1 - n.partition_memory) * n.across_g, felt)],
+            pooled=f.pooled[:, :, None] * mass,
         )
-        inverse = cho_solve(cho_factor(matrix), jnp.eye(len(matrix)))
-        zones = len(air)
         # The answer to heat that all zones get in proportion. It bounds the true one, so thermostats that
         # each solve alone stay stable together; `drift` applies it to the change in heat only.
-        gain = inverse[:zones, :zones] @ n.air_c / n.air_c
-        return cls(f, n, cladding_d, lining_d, roof_d, inverse, inverse[:zones], gain)
+        gain = coupled.solve(n.air_c, jnp.zeros_like(n.air_c))[0] / n.air_c
+        return cls(f, n, cladding_d, lining_d, roof_d, pairs.arrange(n.across_g), coupled, gain)
 
     def loads(self, inputs: Inputs) -> Loads:
         return loads(self.fabric.sources, inputs)
@@ -136,7 +139,7 @@ class Reduced(eqx.Module):
         wall_g = 1 / (1 / (n.lining_g + TINY) + 1 / (n.joint_g + TINY) + 1 / exposed_g)
         roof_g = f.ceiling_g * f.roof_g / (f.ceiling_g + f.roof_g + TINY)
         envelope_w = wall_g * (sol_air - air) + roof_g * (loads.roof - air)
-        to_air_g = f.mass_g + f.radiant * (1 - f.radiant) * (n.partition_g.sum(1) + n.lining_g + f.ceiling_g)
+        to_air_g = f.mass_g + f.radiant * (1 - f.radiant) * (n.partition_g + n.lining_g + f.ceiling_g)
         mass_w = loads.mass_w + f.ground_g * (loads.ground - air) + f.radiant * envelope_w
         mass = air + mass_w / (to_air_g + f.ground_g + f.radiant**2 * (wall_g + roof_g) + TINY)
         felt = air + f.radiant * (mass - air)
@@ -157,16 +160,18 @@ class Reduced(eqx.Module):
         lining = (n.lining_c * state.lining + n.joint_g * cladding) / self.lining_d
         roof = (n.roof_c * state.roof + f.roof_g * loads.roof) / self.roof_d
         partition = n.partition_memory * state.partition
-        surfaces = n.lining_g * lining + f.ceiling_g * roof + partition @ n.partition_g
+        surfaces = (
+            n.lining_g * lining + f.ceiling_g * roof + self.coupled.pairs.times(self.across_g, partition)
+        )
         air = n.air_c * state.air + n.outside_g * loads.outside + loads.air_w + (1 - f.radiant) * surfaces
         mass = n.mass_c * state.mass + f.ground_g * loads.ground + loads.mass_w + f.radiant * surfaces
-        air, mass = jnp.split(jnp.concatenate([air + state.heat_w, mass]) @ self.inverse, 2)
+        air, mass = self.coupled.solve(air + state.heat_w, mass)
         pending = Nodes(air, mass, partition, lining, cladding, roof, state.heat_w)
         return Drift(air + REFERENCE_C - self.gain_k_w * state.heat_w, self.gain_k_w, pending)
 
     def finish(self, drift: Drift, heat_w: PerZone, key: Array) -> Nodes:
         f, n, pending = self.fabric, self.network, drift.pending
-        air, mass = jnp.split((heat_w - pending.heat_w) @ self.from_air, 2)
+        air, mass = self.coupled.solve(heat_w - pending.heat_w, jnp.zeros_like(pending.mass))
         air, mass = pending.air + air, pending.mass + mass
         felt = air + f.radiant * (mass - air)
         lining = pending.lining + n.lining_g / self.lining_d * felt
