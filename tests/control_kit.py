@@ -14,6 +14,7 @@ ZONE = "America/Los_Angeles"
 DAYS = ("--start", "2023-04-10", "--days", 3)
 """Monday to Wednesday of a held-out week."""
 SPAN = parse_span("2023-04-10/2023-04-13", ZONE)
+SAC = {"steps": 1200, "train": ["2023-04-17/2023-04-24"]}
 DEVICES = """devices:
   - {name: East, type: air_handler}
   - {name: West, type: air_handler}
@@ -29,7 +30,9 @@ def copy_to(building, root):
 
 
 def world(twin, settings, span=SPAN, seed=0):
-    return environment.make_task(twin, settings), make_scenario(twin, settings, [span], seed)
+    return environment.make_task(twin, settings, every_lever=False), make_scenario(
+        twin, settings, [span], seed
+    )
 
 
 reset = eqx.filter_jit(environment.reset)

@@ -74,6 +74,11 @@ def test_a_directory_of_format_1_opens_whole_and_gives_its_old_numbers(cli, root
         assert cli("predict", "old", *flags).code == 0
         now, then = (pd.read_csv(root / name).filter(like="zone_air") for name in ("now.csv", f"{model}.csv"))
         np.testing.assert_allclose(now, then, atol=0.01)
-    then = json.loads((root / "old/evaluation.json").read_text())["policies"]["sac"]["return"]
-    now = cli("evaluate", "old", "--policy", "sac", "--start", "2023-05-03", "--days", 1, "--json").json
-    assert now["policies"]["sac"]["return"] == pytest.approx(then, rel=0.01)
+    # Its fans now keep the building's hours, so its return has changed. By day it asks for what it did.
+    then = json.loads((root / "old/evaluation.json").read_text())["example"]["policies"]["sac"]
+    assert cli("evaluate", "old", "--policy", "sac", "--start", "2023-05-03", "--days", 1).code == 0
+    now = json.loads((root / "old/evaluation.json").read_text())["example"]["policies"]["sac"]
+    for name, tolerance_k in (("supply_c", 0.5), ("water_c", 2.0)):
+        np.testing.assert_allclose(
+            now[name][8 * 12 : 16 * 12], then[name][8 * 12 : 16 * 12], atol=tolerance_k
+        )

@@ -3,7 +3,9 @@
 from bldgctl.calibration.calibrate import calibrate
 from bldgctl.calibration.neural.train import train_neural
 from bldgctl.calibration.predict import predict
+from bldgctl.control.controller import load_controller
 from bldgctl.control.evaluation.evaluate import evaluate
+from bldgctl.control.recommend import recommend
 from bldgctl.control.rl.train import train_iql, train_sac
 from bldgctl.control.simulate import simulate
 from bldgctl.demo.demo import demo
@@ -32,8 +34,10 @@ __all__ = [
     "import_files",
     "label",
     "label_in_browser",
+    "load_controller",
     "onboard",
     "predict",
+    "recommend",
     "report",
     "run_portfolio",
     "simulate",

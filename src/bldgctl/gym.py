@@ -20,13 +20,12 @@ from bldgctl.building.directory import Root, open_building
 from bldgctl.building.times import Span
 from bldgctl.control.env import actions
 from bldgctl.control.env.core import State, Task, complain, make_task, reset, step
-from bldgctl.control.env.observation import LIMIT, observe
+from bldgctl.control.env.observation import LIMIT, observe, paper_features, present
 from bldgctl.control.env.scenario import STEP, Exogenous, make_scenario
 from bldgctl.control.evaluation.held_out import default_split
 from bldgctl.control.policies.file import interface
-from bldgctl.control.policies.registry import checked_vector, observation_and_info
-from bldgctl.control.rl.train import controllable_twin
-from bldgctl.control.rollout import hold
+from bldgctl.control.policies.registry import controllable_twin
+from bldgctl.control.policies.user import checked_vector, observation_and_info
 from bldgctl.control.settings import read_settings
 from bldgctl.errors import InputError
 from bldgctl.twin.inputs import steps
@@ -42,7 +41,7 @@ _exact = jax.default_matmul_precision("highest")
 def _reset(task: Task, series: Exogenous, keys: Any, first: Any, length: int) -> tuple[State, Any, Info]:
     def one(key: Any, first: Any) -> tuple[State, Any, Info]:
         state = reset(task, series, key, first, length)
-        return state, *observation_and_info(task, series, state)
+        return state, *observation_and_info(present(task, series, state))
 
     return jax.vmap(one)(keys, first)
 
@@ -50,9 +49,9 @@ def _reset(task: Task, series: Exogenous, keys: Any, first: Any, length: int) ->
 @eqx.filter_jit
 def _step(task: Task, series: Exogenous, states: State, vectors: Any, repeat: int) -> tuple[State, Any, Info]:
     def one(state: State, vector: Any) -> tuple[State, Any, Info]:
-        state, records = hold(task, series, state, actions.decode(task.actions, vector), repeat)
-        observation, readings = observation_and_info(task, series, state)
-        score = {name: values.sum() for name, values in records.score._asdict().items()}
+        state, scores = jax.lax.scan(lambda state, _: step(task, series, state, vector), state, length=repeat)
+        observation, readings = observation_and_info(present(task, series, state))
+        score = {name: values.sum() for name, values in scores._asdict().items()}
         score = {
             f"{name}_term" if name in ("comfort", "cost", "carbon", "air_quality") else name: v
             for name, v in score.items()
@@ -94,19 +93,18 @@ class _Episodes:
             raise InputError(f"hold must divide an episode's {len(index)} steps, and {hold} does not.")
         if start is not None:
             spans = [Span(index[0], index[-1] + STEP)]
-        self.task = make_task(twin, chosen, backend)
+        self.task = make_task(twin, chosen, backend, every_lever=False)
         period = make_scenario(twin, chosen, spans, occupancy_seed)
         self.series, self._times = period.series, period.index
         self._hold, self._length, self.starts = hold, len(index), period.episodes(len(index))
         if not len(self.starts):
             raise InputError(f"No run of training days is {days:g} days long. Give fewer days, or a start.")
 
-        names: Any = interface(twin, self.task, self.series)
-        own = [
-            f"{handler}@{name}" for handler in names["air_handlers"] for name in names["air_handler_columns"]
-        ]
+        names: Any = interface(twin, self.task, paper_features, self.task.actions)
+        groups = names["air_handlers"] or ["zones"]
+        own = [f"{handler}@{name}" for handler in groups for name in names["air_handler_columns"]]
         self.observation_names = [*names["common_columns"], *own]
-        self.action_names = actions.action_columns(chosen.actions, names["air_handlers"])
+        self.action_names = actions.action_columns(self.task.actions, groups)
         self._spaces = (
             Box(-LIMIT, LIMIT, (len(self.observation_names),)),
             Box(-1, 1, (len(self.action_names),)),

@@ -1,7 +1,8 @@
 import pytest
-from control_kit import DEVICES, ZONE, copy_to
+from control_kit import DEVICES, SAC, ZONE, copy_to
 
-from bldgctl.building.directory import open_building
+from bldgctl.building.directory import Building, open_building
+from bldgctl.control.rl.train import train_sac
 from bldgctl.floorplan.onboard import onboard
 from bldgctl.twin.model import load_twin
 
@@ -20,3 +21,14 @@ def twin(tmp_path_factory):
 def office(twin, root):
     """The folder of a copy, in the workspace that commands use."""
     return copy_to(twin.building, root)
+
+
+@pytest.fixture(scope="session")
+def trained(twin, tmp_path_factory):
+    building = Building(copy_to(twin.building, tmp_path_factory.mktemp("trained")))
+    return building, train_sac("office", root=building.path.parent, **SAC)
+
+
+@pytest.fixture
+def learnt(trained, root):
+    return copy_to(trained[0], root)

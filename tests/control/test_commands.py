@@ -5,16 +5,15 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from control_kit import DAYS, DEVICES, copy_to
+from control_kit import DAYS, DEVICES, SAC
 from safetensors.numpy import load_file
 
 from bldgctl.building.directory import Building
 from bldgctl.control.policies.file import read_policy
 from bldgctl.control.rl.checkpoints import Checkpoint
-from bldgctl.control.rl.train import train_sac
 from bldgctl.twin.model import describe
 
-SAC = {"steps": 1200, "train": ["2023-04-17/2023-04-24"]}
+pytestmark = pytest.mark.slow
 OWN = """
 import numpy as np
 
@@ -28,17 +27,6 @@ def restless(observation, info):
 def short(observation):
     return [0.0]
 """
-
-
-@pytest.fixture(scope="module")
-def trained(twin, tmp_path_factory):
-    building = Building(copy_to(twin.building, tmp_path_factory.mktemp("trained")))
-    return building, train_sac("office", root=building.path.parent, **SAC)
-
-
-@pytest.fixture
-def learnt(trained, root):
-    return copy_to(trained[0], root)
 
 
 @pytest.fixture

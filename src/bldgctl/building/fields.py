@@ -28,6 +28,8 @@ MIXED_TEMPERATURE = "mixed_air_temperature_sensor"
 RETURN_TEMPERATURE = "return_air_temperature_sensor"
 FAN_SPEED = "supply_fan_speed_percentage_command"
 RUN_COMMAND = "supply_fan_run_command"
+OUTSIDE_AIRFLOW = "outside_air_flowrate_sensor"
+OUTSIDE_AIR_DAMPER = "outside_air_damper_percentage_command"
 DUCT_PRESSURE = "duct_static_pressure_sensor"
 PRESSURE_SETPOINT = "duct_static_pressure_setpoint"
 WATER_TEMPERATURE = "supply_water_temperature_sensor"
@@ -57,6 +59,8 @@ UNITS: dict[str, str] = {
     **dict.fromkeys((FAN_POWER, COOLING_POWER, REHEAT_POWER, PUMP_POWER, HVAC_POWER, GAS_POWER), "W"),
     **dict.fromkeys((GHI, DNI, DHI), "W/m2"),
     **dict.fromkeys((AIRFLOW, MIN_AIRFLOW_SETPOINT), "m3/s"),
+    OUTSIDE_AIRFLOW: "m3/s",
+    OUTSIDE_AIR_DAMPER: "%",
     **dict.fromkeys((DUCT_PRESSURE, PRESSURE_SETPOINT), "Pa"),
     **dict.fromkeys((OCCUPANCY, RUN_COMMAND, ACTIVE), ""),
 }

@@ -26,7 +26,7 @@ from bldgctl.progress import stderr
 
 COMMANDS = (
     *("demo", "onboard", "label", "import_", "fetch", "status", "synthesize", "simulate"),
-    *("calibrate", "predict", "train", "evaluate", "report", "export", "portfolio"),
+    *("calibrate", "predict", "recommend", "train", "evaluate", "report", "export", "portfolio"),
 )
 TRACEBACK = "--traceback"
 _RESPELT = {"°": "", "·": ".", "–": "-", "—": "-", "−": "-", "×": "x", "±": "+/-", "→": "->", "µ": "u"}

@@ -3,6 +3,7 @@ from typing import Annotated, Any
 import typer
 
 from bldgctl.cli.common import Device, Json, Name, Root, Seed, Train, emit, say
+from bldgctl.cli.savings import saving_text, say_verdict
 from bldgctl.cli.train_neural import lstm, modnn
 
 command = typer.Typer(no_args_is_help=True, help="Train a control policy, or a neural model of the building.")
@@ -72,11 +73,18 @@ command.command()(lstm)
 
 
 def _show(result: dict[str, Any]) -> None:
+    if result["saving_pct"] is not None:
+        say(
+            f"On the held-out weeks, {result['algorithm']} saves {saving_text(result)} on `current`, "
+            f"with {result['discomfort_kh']:.2f} K·h of discomfort "
+            f"against {result['current_discomfort_kh']:.2f}."
+        )
     gain = "" if result["gain_pct"] is None else f" ({result['gain_pct']:+.1f}%)"
     say(
-        f"After {result['steps']:,} steps, {result['algorithm']} has a return of {result['return']:.2f}"
-        f"{gain} on the held-out weeks, where the time clock has {result['baseline_return']:.2f}."
+        f"After {result['steps']:,} steps, its return is {result['return']:.2f}"
+        f"{gain}, where the time clock has {result['baseline_return']:.2f}."
     )
+    say_verdict(result["verdict"])
     if result["synthetic"]:
         say("These scores are synthetic: the model was not fitted to measured data.")
     say(f"Wrote {result['file']}. `bldgctl report` plots its training. Next: `bldgctl evaluate`.")

@@ -1,8 +1,9 @@
-"""Running a policy through a period."""
+"""Running a policy through a period in the twin: the fast case, as one compiled scan."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 from operator import itemgetter
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -10,41 +11,18 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from bldgctl.control.env import actions
-from bldgctl.control.env.core import State, Task, advance, reset
-from bldgctl.control.env.reward import Score
-from bldgctl.control.env.scenario import HOUR, LEAD, Exogenous, Scenario, at
+from bldgctl.control.env.core import State, Task, advance, reset, situation
+from bldgctl.control.env.observation import present
+from bldgctl.control.env.reward import Score, bill, exposure_k
+from bldgctl.control.env.scenario import HOUR, LEAD, Exogenous, Scenario
+from bldgctl.control.policies.base import Policy, Steering, begin, steer
+from bldgctl.control.policies.scheduled import Scheduled
+from bldgctl.control.policies.user import CallbackPolicy
 from bldgctl.physics.signals import Action, Outputs
 from bldgctl.physics.simulator import energy_balance
 from bldgctl.physics.solvers.grid import Grid, check_residual
-from bldgctl.twin.inputs import time_clock
 
-
-class Policy(eqx.Module):
-    """Chooses setpoints every `hold` steps, a divisor of an hour, and may keep a memory between choices."""
-
-    limited: ClassVar[bool] = True
-    """False for what a building already does, which is replayed as it is."""
-    hold: int = eqx.field(static=True, default=1, kw_only=True)
-
-    def start(self, task: Task, state: State) -> Any:
-        return None
-
-    def act(self, task: Task, series: Exogenous, state: State, memory: Any) -> tuple[Action, Any]:
-        raise NotImplementedError
-
-
-class TimeClock(Policy):
-    limited: ClassVar[bool] = False
-
-    def act(self, task: Task, series: Exogenous, state: State, memory: Any) -> tuple[Action, Any]:
-        return time_clock(at(series, state.row).inputs, task.handlers), memory
-
-
-class CallbackPolicy(Policy):
-    """Setpoints that a Python function chooses, outside JAX, before each step."""
-
-    choose: Callable[[Task, Scenario, State], Action] = eqx.field(static=True)
+Carry = tuple[State, Steering]
 
 
 class StepResult(NamedTuple):
@@ -53,59 +31,59 @@ class StepResult(NamedTuple):
     action: Action
     outputs: Outputs
     score: Score
+    bill: Array
+    """With `exposure_kh`: what policies are trained and chosen on."""
+    exposure_kh: Array
     balance_w: Array
     """Heat unaccounted for, and all that passed; zeros unless the run is audited."""
 
 
-def hold(
-    task: Task,
-    series: Exogenous,
-    state: State,
-    wanted: Action,
-    steps: int,
-    limited: bool = True,
-    audit: bool = False,
-) -> tuple[State, StepResult]:
-    """Keep asking for the same setpoints."""
+def one_step(
+    task: Task, series: Exogenous, policy: Policy, carry: Carry, audit: bool
+) -> tuple[Carry, StepResult]:
+    before, steering = carry
+    seen = situation(task, series, before)
+    action, steering = steer(policy, seen, steering)
+    after, score = advance(task, seen.now, before, action)
+    balance = jnp.zeros(2)
+    if audit:
+        stored = energy_balance(task.model, before.building, after.building, seen.now.inputs, after.outputs)
+        balance = jnp.stack(stored)
+    exposure_kh = task.hours * exposure_k(task.site, seen.now, after.outputs.zone_c)
+    result = StepResult(
+        action=after.action,
+        outputs=after.outputs,
+        score=score,
+        bill=bill(task.objective, score, task.hours),
+        exposure_kh=exposure_kh,
+        balance_w=balance,
+    )
+    return (after, steering), result
 
-    def one(before: State, _: None) -> tuple[State, StepResult]:
-        row = at(series, before.row)
-        action = actions.limit(task.actions, before.action, wanted, task.hours) if limited else wanted
-        after, score = advance(task, row, before, action)
-        balance = jnp.zeros(2)
-        if audit:
-            states = before.building, after.building
-            balance = jnp.stack(energy_balance(task.model, *states, row.inputs, after.outputs))
-        return after, StepResult(after.action, after.outputs, score, balance)
 
-    return jax.lax.scan(one, state, length=steps)
-
-
-_hold = eqx.filter_jit(hold)
+_one_step = eqx.filter_jit(one_step)
 
 
 @eqx.filter_jit
 def _run(
-    task: Task,
-    series: Exogenous,
-    policy: Policy,
-    states: State,
-    memories: Any,
-    steps: int,
-    audit: bool = False,
-) -> tuple[tuple[State, Any], StepResult]:
-    def choice(carry: tuple[State, Any], _: None) -> tuple[tuple[State, Any], StepResult]:
-        wanted, memory = policy.act(task, series, *carry)
-        state, records = hold(task, series, carry[0], wanted, policy.hold, policy.limited, audit)
-        return (state, memory), records
+    task: Task, series: Exogenous, policy: Policy, carries: Carry, steps: int, audit: bool
+) -> tuple[Carry, StepResult]:
+    def decision(carry: Carry, _: None) -> tuple[Carry, StepResult]:
+        state, steering = carry
+        steering = steering._replace(memory=policy.plan(situation(task, series, state), steering.memory))
+        return jax.lax.scan(
+            lambda carry, _: one_step(task, series, policy, carry, audit),
+            (state, steering),
+            length=policy.hold,
+        )
 
-    def episode(state: State, memory: Any) -> tuple[tuple[State, Any], StepResult]:
-        carry, records = jax.lax.scan(choice, (state, memory), length=steps // policy.hold)
+    def episode(carry: Carry) -> tuple[Carry, StepResult]:
+        carry, records = jax.lax.scan(decision, carry, length=steps // policy.hold)
         return carry, jax.tree.map(lambda value: value.reshape(steps, *value.shape[2:]), records)
 
     if isinstance(task.model.thermal, Grid):  # its solve is several times slower in a batch, even of one
-        return jax.lax.map(lambda pair: episode(*pair), (states, memories))
-    return jax.vmap(episode)(states, memories)
+        return jax.lax.map(episode, carries)
+    return jax.vmap(episode)(carries)
 
 
 @eqx.filter_jit
@@ -113,16 +91,28 @@ def _reset(task: Task, series: Exogenous, keys: Array, first: Any) -> State:
     return jax.vmap(lambda key, row: reset(task, series, key, row, LEAD))(keys, first)
 
 
-def settle(task: Task, period: Scenario, seed: int) -> State:
-    """The state at the start of each span, after three days under the time clock."""
+@eqx.filter_jit
+def _begin(task: Task, series: Exogenous, policy: Policy, states: State) -> Steering:
+    return jax.vmap(lambda state: begin(policy, situation(task, series, state)))(states)
+
+
+def lumped(task: Task) -> Task:
+    """The task, with the reduced model in place of the full grid."""
     thermal = task.model.thermal
-    quick = (
-        eqx.tree_at(lambda t: t.model.thermal, task, thermal.reduced) if isinstance(thermal, Grid) else task
+    return (
+        replace(task, model=task.model._replace(thermal=thermal.reduced))
+        if isinstance(thermal, Grid)
+        else task
     )
+
+
+def settle(task: Task, period: Scenario, seed: int) -> State:
+    """The state at the start of each span, after three days under the building's own operation."""
+    thermal, quick = task.model.thermal, lumped(task)
     keys = jax.random.split(jax.random.PRNGKey(seed), len(period.first))
     states = _reset(quick, period.series, keys, period.first - LEAD)
-    for _ in range(0, LEAD, _chunk(quick)):
-        (states, _), _ = _run(quick, period.series, TimeClock(), states, None, _chunk(quick), False)
+    before = replace(period, length=np.full_like(period.length, LEAD))
+    *_, (states, _) = rollout(quick, before, Scheduled.current(task.site), states)
     if isinstance(thermal, Grid):
         lifted = jax.vmap(thermal.lift)(states.building.thermal)
         states = states._replace(building=states.building._replace(thermal=lifted))
@@ -149,45 +139,61 @@ def rollout(
     """
     steps, chunk = int(period.length[0]), chunk or _chunk(task)
     if isinstance(policy, CallbackPolicy):
-        yield from _rollout_outside(task, period, policy, states, chunk, audit)
+        yield from stepwise(task, period, policy, states, chunk, audit)
         return
-    memories = jax.vmap(lambda state: policy.start(task, state))(states)
+    carries = states, _begin(task, period.series, policy, states)
     for done in range(0, steps, chunk):
-        (states, memories), records = _run(task, period.series, policy, states, memories, chunk, audit)
+        carries, records = _run(task, period.series, policy, carries, chunk, audit)
         if isinstance(task.model.thermal, Grid):
-            check_residual(states.building.thermal)
-        yield states, jax.tree.map(lambda value, n=steps - done: np.asarray(value)[:, :n], records)
+            check_residual(carries[0].building.thermal)
+        yield carries[0], jax.tree.map(lambda value, n=steps - done: np.asarray(value)[:, :n], records)
 
 
-def _rollout_outside(
-    task: Task, period: Scenario, policy: CallbackPolicy, states: State, chunk: int, audit: bool
+def stepwise(
+    task: Task, period: Scenario, policy: Policy, states: State, chunk: int, audit: bool
 ) -> Iterator[tuple[State, StepResult]]:
-    """Several spans run one after another, so that a function with a memory sees each in order."""
+    """As `rollout`, a step at a time. Spans run in turn, so that a user's function sees each in order."""
     if len(period.first) > 1:
         ends, spans = [], []
         for span in (slice(n, n + 1) for n in range(len(period.first))):
             own = jax.tree.map(itemgetter(span), states)
-            parts = list(_rollout_outside(task, period.only(span), policy, own, chunk, audit))
+            parts = list(stepwise(task, period.only(span), policy, own, chunk, audit))
             ends.append(parts[-1][0])
             spans.append(join([records for _, records in parts], axis=1))
         yield join(ends, axis=0), join(spans, axis=0)
         return
-    state = jax.tree.map(itemgetter(0), states)
+    state, steering = jax.tree.map(itemgetter(0), (states, _begin(task, period.series, policy, states)))
     for left in range(int(period.length[0]), 0, -chunk):
         records = []
         for _ in range(min(left, chunk)):
-            state, record = _hold(
-                task, period.series, state, policy.choose(task, period, state), 1, True, audit
-            )
-            records.append(jax.tree.map(np.asarray, record))
+            now = policy
+            if isinstance(policy, CallbackPolicy):
+                now = policy.ask(_situation(task, period.series, state), period.index[int(state.row)])
+            (state, steering), record = _one_step(task, period.series, now, (state, steering), audit)
+            records.append(jax.tree.map(lambda value: np.asarray(value)[None], record))
         yield jax.tree.map(itemgetter(None), (state, join(records, axis=0)))
+
+
+def _situation(task: Task, series: Exogenous, state: State) -> Any:
+    """The series is put back outside the compiled program, which would copy it."""
+    return replace(_without_series(task, series, state), series=series)
+
+
+@eqx.filter_jit
+def _without_series(task: Task, series: Exogenous, state: State) -> Any:
+    return replace(present(task, series, state), series=None)  # type: ignore[arg-type]
 
 
 def join(parts: list[Any], axis: int) -> Any:
     return jax.tree.map(lambda *values: np.concatenate(values, axis), *parts)
 
 
-def total_return(task: Task, period: Scenario, policy: Policy, states: State) -> tuple[float, float]:
-    """The return and the discomfort in K·h, over all the spans."""
-    scores = join([records.score for _, records in rollout(task, period, policy, states)], axis=1)
-    return float(scores.reward.sum(dtype=float)), float(scores.discomfort_kh.sum(dtype=float))
+def totals(task: Task, period: Scenario, policy: Policy, states: State) -> dict[str, float]:
+    """Each field of the score, with `bill` and `exposure_kh`, over all the spans."""
+    found = dict.fromkeys((*Score._fields, "bill", "exposure_kh"), 0.0)
+    for _, records in rollout(task, period, policy, states):
+        for name in found:
+            found[name] += float(
+                getattr(records.score if name in Score._fields else records, name).sum(dtype=float)
+            )
+    return found

@@ -1,7 +1,7 @@
 """The schema of `control.yaml`, which is optional: what a policy may do, sees, and is rewarded for."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
@@ -149,6 +149,8 @@ class Pressure(Range):
     low: float = Field(default=0.2, gt=0, le=2)
     high: float = Field(default=1.0, gt=0, le=2)
     change_per_hour: float = Field(default=3.0, gt=0)
+    design_pa: float | None = Field(default=None, gt=0, le=3000)
+    """What 1 stands for, on air handlers that log no pressure setpoint."""
 
 
 class OutsideAir(Range):
@@ -157,13 +159,27 @@ class OutsideAir(Range):
     change_per_hour: float = Field(default=6.0, gt=0)
 
 
+class Offset(Schema):
+    """Degrees by which a zone setpoint may move inwards from the edge of the owner's band."""
+
+    low: ClassVar[float] = 0.0
+    high: float = Field(default=2.0, gt=0, le=10)
+
+
 class Actions(Schema):
-    optional: tuple[Literal["on", "pressure", "outside_air"], ...] = ()
-    """What a policy sets on each air handler besides its supply temperature."""
+    optional: (
+        tuple[Literal["on", "pressure", "outside_air", "heating_offset", "cooling_offset"], ...] | None
+    ) = None
+    """The levers besides hot water and supply air. None is all that the building has; in Gymnasium, none."""
+    least_run_minutes: float = Field(default=30.0, ge=0, le=240)
+    """With `least_rest_minutes`: how long a fan keeps its state, unless people need it."""
+    least_rest_minutes: float = Field(default=15.0, ge=0, le=240)
     water_c: Water = Water()
     supply_c: Supply = Supply()
     pressure: Pressure = Pressure()
     outside_air: OutsideAir = OutsideAir()
+    heating_offset: Offset = Offset()
+    cooling_offset: Offset = Offset()
 
 
 class Observation(Schema):
@@ -195,5 +211,5 @@ def read_settings(building: Building, changes: Mapping[str, Any] | None = None) 
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(
-            f"settings, at {'.'.join(map(str, first['loc']))}: {first['msg']}. See docs/control.md."
+            f"settings, at {'.'.join(map(str, first['loc']))}: {first['msg']}. See docs/environment.md."
         ) from None

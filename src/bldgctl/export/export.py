@@ -11,11 +11,13 @@ import pandas as pd
 from bldgctl.building import fields as f
 from bldgctl.building.directory import CALIBRATION, MODEL_INPUTS, Root, open_building
 from bldgctl.building.times import parse_time
-from bldgctl.control.env.reward import Score, objective, score
+from bldgctl.control.env.actions import SETPOINTS
+from bldgctl.control.env.core import make_task
+from bldgctl.control.env.reward import Score, score
 from bldgctl.control.env.tariffs import Rates, rates
-from bldgctl.control.rl.logged_transitions import logged_inputs, metered_w
+from bldgctl.control.rl.logged_transitions import logged_inputs, logged_readings, metered_w
 from bldgctl.control.settings import Settings, read_settings
-from bldgctl.control.simulate import run_simulation
+from bldgctl.control.simulate import run_simulation, telemetry_of
 from bldgctl.errors import InputError
 from bldgctl.export.matrices import Matrices, check_target, write_matrices
 from bldgctl.export.minari import check_minari, write_minari
@@ -26,7 +28,6 @@ from bldgctl.telemetry.weather.load import load_weather
 from bldgctl.twin.history.logs import Logs, Values
 from bldgctl.twin.inputs import make_inputs, steps
 from bldgctl.twin.model import STEP_S, Twin, load_twin
-from bldgctl.twin.to_telemetry import to_table
 
 log = logging.getLogger(__name__)
 
@@ -105,11 +106,16 @@ def _period(twin: Twin, telemetry: Telemetry, start: str | None, days: float | N
 def _simulated(twin: Twin, settings: Settings, start: str, days: float, policy: str, seed: int) -> Matrices:
     run = run_simulation(twin, start, days, policy=policy, seed=seed)
     inputs = run.series.inputs
-    table = to_table(twin, run.index, inputs, run.actions, run.outputs)
+    table = telemetry_of(twin, run)
     action = _actions(table)
-    for option in settings.actions.optional:
+    listed = [name for name in settings.actions.optional or () if SETPOINTS[name].scope == "air_handler"]
+    for option in listed:
         for number, handler in enumerate(twin.equipment.handlers):
             action[f.column(handler.name, option)] = np.asarray(getattr(run.actions, option))[:, number]
+    others = {
+        lever.field for name, lever in SETPOINTS.items() if lever.sets in run.sets and name not in listed
+    }
+    action = action.join(table[[n for n in table if n.rpartition("@")[2] in others and n not in action]])
     info = _reward_info(twin, _AsLogged(table), inputs)
     return Matrices(table, action, info, _reward(settings, run.score, run.series.rates, inputs, run.index))
 
@@ -131,23 +137,24 @@ def _recorded(twin: Twin, settings: Settings, table: pd.DataFrame, step: pd.Time
     table = table.loc[rows, table.notna().any()]
     if (outside := f.column(f.WEATHER, f.OUTSIDE_TEMPERATURE)) not in table and sky.measured[rows].any():
         table = table.join(sky.table["outside_c"].where(sky.measured).rename(outside))
-    logs, in_zone = _AsLogged(table), twin.equipment.in_zone
+    logs = _AsLogged(table)
     inputs = logged_inputs(twin, logs, make_inputs(twin, table.index, sky=sky.table[rows]))
     watts: Any = metered_w(twin, logs)
     if watts is None:
         log.warning("No energy use is logged, so rewards are blank apart from their comfort term.")
         watts = [logs.blank(), logs.blank()]
-    if settings.tariff.demand.usd_per_kw or settings.weights.air_quality:
-        log.warning("Rewards of recorded steps leave out the demand charge and the loss of air quality.")
+    if settings.tariff.demand.usd_per_kw:
+        log.warning("Rewards of recorded steps leave out the demand charge.")
 
-    zone_c: Any = logs.by_zone(in_zone, f.ZONE_TEMPERATURE)
-    if zone_c is None:
-        zone_c = np.full((len(table), len(in_zone)), np.nan, np.float32)
-    prices, goal = rates(twin, settings, table.index), objective(settings, twin.model().plant)
-    scored = score(goal, prices, inputs, zone_c, watts[0], watts[1], step / pd.Timedelta(hours=1))
+    task, prices = make_task(twin, settings), rates(twin, settings, table.index)
+    readings = logged_readings(twin, task.site, logs, watts)
+    if settings.weights.air_quality and np.isnan(readings.outside_air_m3s).all():
+        log.warning("No %s is logged, so rewards leave out the loss of air quality.", f.OUTSIDE_AIRFLOW)
+    scored = score(task.objective, task.site, prices, inputs, readings, step / pd.Timedelta(hours=1))
     reward = _reward(settings, scored, prices, inputs, table.index)
     reward.loc[
-        np.isnan(zone_c).all(1), ["agent_reward_value", "normalized_productivity_regret", _DISCOMFORT]
+        np.isnan(readings.zone_c).all(1),
+        ["agent_reward_value", "normalized_productivity_regret", _DISCOMFORT],
     ] = np.nan
     action = _actions(table)
     if action.empty:

@@ -7,7 +7,7 @@ import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,14 +15,17 @@ from filelock import FileLock, Timeout
 
 from bldgctl.building.directory import Building, Root, open_building, workspace
 from bldgctl.building.times import Span
+from bldgctl.control.env.core import make_task
 from bldgctl.control.env.scenario import make_scenario
 from bldgctl.control.evaluation.held_out import default_split
 from bldgctl.control.policies.file import interface, policy_path, read_policy, save_policy
+from bldgctl.control.policies.learned import features, new_policy
+from bldgctl.control.policies.registry import controllable_twin
+from bldgctl.control.results import back_up, provenance
 from bldgctl.control.rl.checkpoints import Checkpoint
-from bldgctl.control.rl.networks import Learned
 from bldgctl.control.rl.sac import SacHyper
-from bldgctl.control.rl.sac_loop import DECISIONS, DEFAULT_STEPS, ENVIRONMENTS, HOLD, TrainingEnv, learn
-from bldgctl.control.rl.train import controllable_twin, provenance, training_spans, worlds_of
+from bldgctl.control.rl.sac_loop import DECISIONS, DEFAULT_STEPS, ENVIRONMENTS, TrainingEnv, learn
+from bldgctl.control.rl.train import training_spans, worlds_of
 from bldgctl.control.settings import SETTINGS, Settings, read_settings
 from bldgctl.errors import InputError
 from bldgctl.portfolio.jobs.stages import Stage
@@ -104,14 +107,20 @@ def _train(
     checkpoint = Checkpoint(path.with_suffix(".checkpoint"), record["identity"])
     with progress("Loading buildings", len(members)) as advance:
         for twin, settings, spans in members:
-            own.append(worlds_of(twin, settings, make_scenario(twin, settings, spans, seed)))
+            own.append(worlds_of(twin, make_task(twin, settings), make_scenario(twin, settings, spans, seed)))
             advance(1)
+    # The policy has only the levers that every building has.
+    shared = set.intersection(*(set(fits[0].task.actions.optional or ()) for fits in own))
+    levers = own[0][0].task.actions
+    levers = levers.model_copy(update={"optional": tuple(n for n in levers.optional or () if n in shared)})
+    own = [[world._replace(task=replace(world.task, actions=levers)) for world in fits] for fits in own]
     # Each building gets the same number of turns, however many fits its calibration has.
     worlds: list[TrainingEnv] = [fits[turn % len(fits)] for turn in range(max(map(len, own))) for fits in own]
     actor, history = learn(worlds, SacHyper(), record["steps"], seed, checkpoint=checkpoint)
-    fits = interface(members[0].twin, worlds[0].task, worlds[0].period.series)
+    fits = interface(members[0].twin, worlds[0].task, features, levers)
     fits |= {"zones": None, "air_handlers": None}
-    policy = Learned(actor, members[0].settings.actions, hold=HOLD)
+    policy = new_policy(actor, levers)
+    back_up(Building(path.parent), path)
     save_policy(path, policy, {**record, **fits, "hyper": asdict(SacHyper()), "history": history}, origin)
     checkpoint.path.unlink(missing_ok=True)
 

@@ -18,9 +18,9 @@ from bldgctl import __version__
 from bldgctl.building.directory import CALIBRATION, Building, Root, open_building
 from bldgctl.building.files import atomic, write_text
 from bldgctl.building.outputs import replacing
-from bldgctl.control.evaluation.evaluate import EVALUATION
 from bldgctl.control.policies.file import FOLDER
 from bldgctl.control.policies.registry import LEARNT
+from bldgctl.control.results import EVALUATION
 from bldgctl.errors import InputError
 from bldgctl.progress import progress
 from bldgctl.report.page import Blocks, Picture, Png, Section, Text, render

@@ -13,6 +13,7 @@ from bldgctl.control.env.scenario import at, forecast, make_scenario
 from bldgctl.control.settings import Settings
 from bldgctl.errors import InputError
 
+pytestmark = pytest.mark.slow
 EVERYTHING = {
     "weights": {"air_quality": 0.2},
     "tariff": {"demand": {"usd_per_kw": 30}},

@@ -1,26 +1,54 @@
 import math
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
 from control_kit import ZONE
 
 from bldgctl.building.directory import Building
+from bldgctl.control.env.readings import Readings
 from bldgctl.control.env.reward import Objective, score, zone_loss
+from bldgctl.control.env.site import Site
 from bldgctl.control.env.tariffs import Rates, rates, read_series
 from bldgctl.control.settings import Settings, read_settings
 from bldgctl.errors import InputError
 from bldgctl.physics.signals import Inputs
 from bldgctl.twin.model import load_twin
 
-SB1 = Objective(np.array([0.2, 0.4, 0.4, 0.0]), np.array([160e3, 400e3]))
+SB1 = Objective(
+    weights=np.array([0.2, 0.4, 0.4, 0.0]),
+    weighted=0.0,
+    design_w=np.array([160e3, 400e3]),
+    design_usd_h=44.0,
+    air_m3s=np.array([0.00236, 0.000305]),
+    stiffness=10.0,
+)
 USD, KG = np.array([0.2, 0.03]), np.array([0.1, 0.18])
 
 
-def scored(zone_c, people):
-    inputs = Inputs(*[None] * 11, np.float32(people), None, np.float32(21), np.float32(24))
-    return score(SB1, Rates(USD, KG, USD, KG, 0.0), inputs, np.float32(zone_c), 40e3, 200e3, 0.5)
+def blank(record, **known):
+    return record(**dict.fromkeys(record._fields) | known)
+
+
+def scored(zone_c, people, outside_air_m3s=np.nan):
+    inputs = blank(Inputs, people=np.ones(3), heating_c=np.float32(21), cooling_c=np.float32(24))
+    readings = blank(
+        Readings,
+        zone_c=np.float32(zone_c),
+        people=np.float32(people),
+        outside_air_m3s=np.float32([outside_air_m3s]),
+        electricity_w=40e3,
+        gas_w=200e3,
+    )
+    site = blank(Site, serves=np.ones((1, 3)), floor_m2=np.full(3, 100.0))
+    prices = Rates(usd=USD, kg=KG, scale_usd=USD, scale_kg=KG, demand_usd_kw=0.0)
+    return score(SB1, site, prices, inputs, readings, 0.5)
+
+
+def test_readings_are_judged_on_outside_air_only_where_they_have_it():
+    needed = 3 * 0.00236 + 300 * 0.000305
+    assert scored([22] * 3, [1] * 3, needed).air_quality == pytest.approx(-0.5, abs=1e-4)
+    assert scored([22] * 3, [1] * 3).air_quality == 0
 
 
 def test_a_step_matches_the_papers_formulas_by_hand():
@@ -45,10 +73,10 @@ def test_comfort_counts_only_occupied_zones_with_a_reading(zone_c, people, comfo
     assert scored(zone_c, people).comfort == pytest.approx(comfort, abs=1e-6)
 
 
-def test_the_loss_jumps_at_the_edge_and_its_smooth_form_has_a_gradient():
-    assert zone_loss(np.float32([0, 1e-6])) == pytest.approx([0, 0.104], abs=1e-3)
-    slope = jax.jit(jax.vmap(jax.grad(lambda k: zone_loss(k, smooth=True))))(np.float32([-0.05, 0, 6]))
-    assert (slope > 0.04).all()
+def test_a_zone_held_at_its_setpoint_loses_nothing_and_a_tenth_of_a_kelvin_loses_as_in_the_paper():
+    assert zone_loss(np.float32([-1, 0, 0.001])) == pytest.approx([0, 0, 0], abs=1e-4)
+    assert zone_loss(np.float32(0.1)) == pytest.approx(1 / (1 + math.exp(4.3 * 0.4)), rel=1e-5)
+    assert (np.diff(zone_loss(np.linspace(0, 2, 200))) > 0).all()
 
 
 def rates_at(office, *times, yaml=None):

@@ -1,5 +1,6 @@
 """The environment, as pure JAX functions. Jit them with `equinox.filter_jit`, and batch them with `vmap`."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -8,14 +9,15 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from bldgctl.control.env import actions, reward
+from bldgctl.control.env.readings import Band, Situation, sense
 from bldgctl.control.env.reward import Objective, Score
 from bldgctl.control.env.scenario import DAY, HOUR, Exogenous, at
+from bldgctl.control.env.site import ASSUMED_PRESSURE_PA, Site, make_site
 from bldgctl.control.settings import Actions, Feedback, Observation, Settings, Ventilation
 from bldgctl.errors import InputError, suggest
-from bldgctl.physics import hvac, simulator
+from bldgctl.physics import simulator
 from bldgctl.physics.parameters import Params
 from bldgctl.physics.signals import Action, Inputs, Outputs, PerHandler, PerZone, Scalar
-from bldgctl.twin.inputs import headcount, time_clock
 from bldgctl.twin.model import STEP_S, Twin
 from bldgctl.twin.neural import neural_model
 
@@ -29,10 +31,7 @@ class Task(eqx.Module):
 
     model: simulator.Model
     objective: Objective
-    sensed: PerZone
-    """1 where a zone has a thermostat or a sensor."""
-    heads: PerZone
-    """People in each zone when all are in."""
+    site: Site
     actions: Actions = eqx.field(static=True)
     observation: Observation = eqx.field(static=True)
     ventilation: Ventilation = eqx.field(static=True)
@@ -46,7 +45,11 @@ class Task(eqx.Module):
 
     @property
     def handlers(self) -> int:
-        return len(self.model.plant.serves)
+        return len(self.site.serves)
+
+    @property
+    def heads(self) -> PerZone:
+        return self.site.heads
 
 
 class State(NamedTuple):
@@ -73,22 +76,33 @@ class State(NamedTuple):
 
 
 def make_task(
-    twin: Twin, settings: Settings, backend: str = "reduced", params: Params | None = None, stride: int = 1
+    twin: Twin, settings: Settings, backend: str = "reduced", *, stride: int = 1, every_lever: bool = True
 ) -> Task:
-    """`params` is a member of the twin's ensemble; its reward keeps the scale of the best fit's."""
+    """Without `every_lever`, the levers are the paper's two and any that `settings` lists."""
     if backend not in BACKENDS:
         raise InputError(f"There is no backend '{backend}'. {suggest(backend, BACKENDS)}")
     if backend == "modnn":
         model = neural_model(twin, backend, stride * STEP_S)
     else:
-        model = twin.model(backend, stride * STEP_S, params)
+        model = twin.model(backend, stride * STEP_S)
+    listed = settings.actions
+    assumed = ASSUMED_PRESSURE_PA if "pressure" in (listed.optional or ()) else None
+    site = make_site(twin, model.plant, listed.pressure.design_pa or assumed)
     return Task(
-        model,
-        reward.objective(settings, (model if params is None else twin.model()).plant),
-        jnp.array([bool(devices) for devices in twin.equipment.in_zone], jnp.float32),
-        jnp.asarray(headcount(twin), jnp.float32),
-        *(settings.actions, settings.observation, settings.ventilation, settings.feedback, stride),
+        model=model,
+        objective=reward.objective(settings, site),
+        site=site,
+        actions=actions.every_lever(listed, site) if every_lever or not len(site.serves) else listed,
+        observation=settings.observation,
+        ventilation=settings.ventilation,
+        feedback=settings.feedback,
+        stride=stride,
     )
+
+
+def with_params(task: Task, twin: Twin, params: Params) -> Task:
+    """The task in another member of the twin's ensemble. Policies and the reward are not told."""
+    return replace(task, model=twin.model("reduced", task.stride * STEP_S, params))
 
 
 def reset(
@@ -107,53 +121,65 @@ def reset(
     yesterday = jax.vmap(thermal.loads)(at(series, jnp.maximum(first - jnp.arange(1, DAY, HOUR), 0)).inputs)
     mean = jax.tree.map(lambda load: load.mean(0), yesterday)
     building = building._replace(thermal=thermal.start(zone_c * jnp.ones_like(task.heads), mean))
-    action = time_clock(inputs, task.handlers)
+    action = task.site.operation.setpoints(inputs)
     building, outputs = simulator.step(task.model, building, action, inputs)
-    calm = jnp.zeros((2, len(task.heads)))
     return State(
-        building, first, first, first + steps, _applied(action, outputs), outputs, calm[0, 0], calm, own
+        building=building,
+        row=first,
+        first=first,
+        end=first + steps,
+        action=actions.filled(task.site, action, outputs.power.outside_air),
+        outputs=outputs,
+        peak_w=jnp.float32(0),
+        shift_k=jnp.zeros((2, len(task.heads))),
+        key=own,
+    )
+
+
+def situation(task: Task, series: Exogenous, state: State) -> Situation:
+    """What a policy in this simulation has to go on."""
+    inputs = shifted(at(series, state.row).inputs, state.shift_k)
+    return Situation(
+        site=task.site,
+        readings=sense(task.site, at(series, state.row - 1).inputs, state.outputs),
+        last=state.action,
+        series=series,
+        row=state.row,
+        band=Band(inputs.heating_c, inputs.cooling_c),
+        peak_w=state.peak_w,
+        actions=task.actions,
+        observation=task.observation,
     )
 
 
 def step(task: Task, series: Exogenous, state: State, vector: Array) -> tuple[State, Score]:
     """Five minutes under a policy's action, which runs from -1 to 1."""
-    action = actions.limit(task.actions, state.action, actions.decode(task.actions, vector), task.hours)
-    return advance(task, at(series, state.row), state, action)
+    seen = situation(task, series, state)
+    wanted = actions.to_setpoints(task.site, seen.band, actions.decode(task.actions, vector))
+    action = seen.own._replace(**actions.limit(task.actions, state.action, wanted, task.hours))
+    return advance(task, seen.now, state, action)
 
 
-def advance(
-    task: Task, row: Exogenous, state: State, action: Action, smooth: bool = False
-) -> tuple[State, Score]:
-    """One step under setpoints, with no limits on them. `smooth` gives the reward a gradient."""
+def advance(task: Task, row: Exogenous, state: State, action: Action) -> tuple[State, Score]:
+    """One step under setpoints, with no limits on them."""
     model, inputs = task.model, shifted(row.inputs, state.shift_k)
-    needed = _needed_m3s(task, inputs)
+    action = action._replace(
+        heating_c=_heeded(action.heating_c, inputs.heating_c, state.shift_k[0], jnp.maximum),
+        cooling_c=_heeded(action.cooling_c, inputs.cooling_c, state.shift_k[1], jnp.minimum),
+    )
     if task.ventilation.enforce:
+        needed = reward.needed_m3s(task.objective, task.site, inputs.people)
         model, action = _ventilate(model, action, needed, state.outputs)
     building, outputs = simulator.step(model, state.building, action, inputs)
-    electricity_w, gas_w = outputs.power.electricity_w, outputs.power.gas_w
-
-    # An episode pays the share of a month's demand charge that it covers, as each new peak is set.
-    since, until = row.month
-    share = (jnp.minimum(since, state.row - state.first) + jnp.minimum(until, state.end - state.row)) / (
-        since + until
+    readings = sense(task.site, inputs, outputs)
+    peak_w, demand_usd = reward.demand_charge(
+        row, readings.electricity_w, state.peak_w, state.row - state.first, state.end - state.row, task.stride
     )
-    before_w = jnp.where(since < task.stride, 0, state.peak_w)
-    peak_w = jnp.maximum(before_w, jnp.where(row.rates.demand_usd_kw > 0, electricity_w, 0))
-    demand_usd = row.rates.demand_usd_kw * jnp.maximum(share, 0) * (peak_w - before_w) / 1000
-
-    fresh = outputs.power.outside_air * hvac.to_handlers(model.plant, outputs.air.flow_m3s)
-    stale = jax.nn.sigmoid(task.ventilation.stiffness * (1 - fresh / jnp.maximum(needed, 1e-6)))
-    people = hvac.to_handlers(model.plant, inputs.people)
-    score = reward.score(
-        *(task.objective, row.rates, inputs, outputs.zone_c, electricity_w, gas_w, task.hours),
-        demand_usd=demand_usd,
-        stale_air=(people * stale).sum() / jnp.maximum(people.sum(), 1e-9),
-        smooth=smooth,
-    )
+    score = reward.score(task.objective, task.site, row.rates, inputs, readings, task.hours, demand_usd)
     after = state._replace(
         building=building,
         row=state.row + task.stride,
-        action=_applied(action, outputs),
+        action=actions.filled(task.site, action, outputs.power.outside_air),
         outputs=outputs,
         peak_w=peak_w,
         shift_k=state.shift_k * jnp.exp(-task.hours / task.feedback.decay_hours),
@@ -179,18 +205,9 @@ def shifted(inputs: Inputs, shift_k: Array) -> Inputs:
     return inputs._replace(heating_c=inputs.heating_c + shift_k[0], cooling_c=inputs.cooling_c - shift_k[1])
 
 
-def _applied(action: Action, outputs: Outputs) -> Action:
-    """The action with an array in every field."""
-    ones = jnp.ones_like(outputs.supply_c)
-    rest = (action.supply_c, action.on, action.pressure, outputs.power.outside_air)
-    return Action(jnp.float32(action.water_c), *(ones * value for value in rest))
-
-
-def _needed_m3s(task: Task, inputs: Inputs) -> PerHandler:
-    """ASHRAE 62.1's least outside air, and 0 for an air handler whose zones are empty."""
-    plant, rule = task.model.plant, task.ventilation
-    people, area = hvac.to_handlers(plant, inputs.people), hvac.to_handlers(plant, plant.floor_m2)
-    return jnp.where(people > 0, rule.l_s_per_person * people + rule.l_s_per_m2 * area, 0) / 1000
+def _heeded(setpoint: PerZone | None, edge: PerZone, shift_k: PerZone, inner: Any) -> PerZone:
+    """A thermostat's setpoint, moved to the edge of the band where a complaint has narrowed that."""
+    return edge if setpoint is None else jnp.where(shift_k > 0, inner(setpoint, edge), setpoint)
 
 
 def _ventilate(
@@ -198,7 +215,7 @@ def _ventilate(
 ) -> tuple[simulator.Model, Action]:
     """Run the fans, and open the dampers as far as the last measured airflow calls for."""
     plant = model.plant
-    least = jnp.minimum(needed / jnp.maximum(hvac.to_handlers(plant, last.air.flow_m3s), 1e-6), 1)
+    least = jnp.minimum(needed / jnp.maximum(plant.serves @ last.air.flow_m3s, 1e-6), 1)
     minimum = jnp.maximum(plant.min_outside_air, least / plant.params["outside_air_scale"])
     action = action._replace(
         on=jnp.where(needed > 0, 1.0, action.on),

@@ -12,13 +12,13 @@ import pandas as pd
 from jaxtyping import Array
 from numpy.typing import NDArray
 
+from bldgctl.building.directory import Building
 from bldgctl.building.times import Span
 from bldgctl.control.env.tariffs import Rates, rates
 from bldgctl.control.settings import Settings
-from bldgctl.physics.envelope.occupancy import expected_presence
 from bldgctl.physics.signals import Inputs
 from bldgctl.telemetry.weather.load import load_weather
-from bldgctl.twin.inputs import make_inputs
+from bldgctl.twin.inputs import headcount, make_inputs
 from bldgctl.twin.model import STEP_S, Twin
 
 log = logging.getLogger(__name__)
@@ -38,6 +38,7 @@ FORECAST_ERROR_SUN = 0.3
 FORECAST_ERROR_HOURS = 6.0
 """Errors grow with the lead, and persist, over about this time."""
 WAVES = 16
+FAR_H = 12
 
 
 class Exogenous(NamedTuple):
@@ -51,9 +52,13 @@ class Exogenous(NamedTuple):
     """Of forecasts of temperature and of sun, in standard deviations."""
     month: Array
     """Steps since the local month began, and until it ends."""
+    until_comfort_h: Array
+    """Hours until comfort hours begin: 0 within them, and at most FAR_H."""
+    comfort_left_h: Array
+    """Hours until they end: 0 outside them."""
 
 
-def at(series: Exogenous, step: Array | int) -> Exogenous:
+def at(series: Exogenous, step: Array | NDArray[Any] | int) -> Exogenous:
     return jax.tree.map(lambda column: column[step], series)
 
 
@@ -107,9 +112,18 @@ class Scenario:
 
 
 def make_scenario(
-    twin: Twin, settings: Settings, spans: Sequence[Span], seed: int, *, warn: bool = True
+    twin: Twin,
+    settings: Settings,
+    spans: Sequence[Span],
+    seed: int,
+    *,
+    warn: bool = True,
+    weather: Building | None = None,
 ) -> Scenario:
-    """Weather, people and rates for `spans`. But for rounding, a time gets the same values in any span."""
+    """Weather, people and rates for `spans`. But for rounding, a time gets the same values in any span.
+
+    `weather` is a directory whose weather stands in for the building's.
+    """
     length = np.array([round((end - start) / STEP) for start, end in spans], np.int32)
     origin = min(span.start for span in spans).tz_convert("UTC")
     offsets = [round((span.start - origin) / STEP) for span in spans]
@@ -117,27 +131,39 @@ def make_scenario(
     rows = np.unique(np.concatenate(list(padded)))
     every = np.arange(rows[0], rows[-1] + 1)
     times, kept = origin + pd.to_timedelta(every * STEP_S, unit="s"), np.isin(every, rows)
-    outdoors, index = load_weather(twin.building, times, kept), times[kept]
+    outdoors, index = load_weather(weather or twin.building, times, kept), times[kept]
     for note in outdoors.notes if warn else ():
         log.warning("%s", note)
     inputs = make_inputs(twin, index, seed, outdoors.table[kept])
 
-    schedule, local = twin.config.schedule, index.tz_convert(twin.config.timezone)
-    presence = inputs.workday * expected_presence(
-        inputs.hour, schedule.arrival_hours, schedule.departure_hours
-    )
+    local = index.tz_convert(twin.config.timezone)
+    expected = make_inputs(twin, index, None, outdoors.table[kept]).people.sum(1)
+    presence = np.float32(expected / max(headcount(twin).sum(), 1e-9))
     clock = local.tz_localize(None).to_numpy()
     month = clock.astype("datetime64[M]")
     within = np.stack([clock - month, month + 1 - clock], 1) // STEP.to_timedelta64()
-    series: Any = (inputs, rates(twin, settings, index), presence, _errors(index, seed), np.int32(within))
+    columns: dict[str, Any] = {
+        "presence": presence,
+        "error": _errors(index, seed),
+        "month": np.int32(within),
+        "until_comfort_h": _hours_until(inputs.comfort > 0),
+        "comfort_left_h": _hours_until(inputs.comfort == 0),
+    }
+    series = Exogenous(inputs=inputs, rates=rates(twin, settings, index), **columns)
     first = np.searchsorted(rows, offsets).astype(np.int32)
     return Scenario(
-        jax.device_put(jax.tree.map(_padded, Exogenous(*series))),
+        jax.device_put(jax.tree.map(_padded, series)),
         local,
         outdoors.measured[kept],
         first,
         length,
     )
+
+
+def _hours_until(flags: Any) -> Any:
+    rows = np.arange(len(flags))
+    following = np.minimum.accumulate(np.where(flags, rows, 2 * len(rows) + DAY)[::-1])[::-1]
+    return np.float32(np.minimum((following - rows) / HOUR, FAR_H))
 
 
 def _padded(column: Any) -> Any:

@@ -58,7 +58,16 @@ def rates(twin: Twin, settings: Settings, index: pd.DatetimeIndex) -> Rates:
             found[:, column] = np.where(np.isnan(values), found[:, column], values)
             scale[:, column] = given.abs().mean()
     demand = tariff.demand.usd_per_kw * _applies(tariff.demand, _dates(twin, index))
-    return Rates(*(np.float32(part) for part in (*np.split(found, 2, 1), *np.split(scale, 2, 1), demand)))  # type: ignore[arg-type]
+    hourly: Any = found.astype(np.float32)
+    usual: Any = scale.astype(np.float32)
+    charge: Any = demand.astype(np.float32)
+    return Rates(
+        usd=hourly[:, :2],
+        kg=hourly[:, 2:],
+        scale_usd=usual[:, :2],
+        scale_kg=usual[:, 2:],
+        demand_usd_kw=charge,
+    )
 
 
 def _dates(twin: Twin, index: pd.DatetimeIndex) -> dict[str, NDArray[Any]]:

@@ -1,49 +1,53 @@
-"""`evaluate`: every policy on the same unseen days, compared with the time clock."""
+"""`evaluate`: every policy on the same unseen days, compared with the building as it runs today."""
 
 import logging
-from collections.abc import Mapping, Sequence
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bldgctl.building.directory import TELEMETRY, Root, open_building
-from bldgctl.building.times import Span, parse_span
-from bldgctl.control.env.core import make_task
+from bldgctl.building.directory import CONFIG, TELEMETRY, Building, Root, open_building
+from bldgctl.building.times import Span
+from bldgctl.control.env import actions
 from bldgctl.control.env.scenario import DAY, HOUR, STEP, make_scenario
-from bldgctl.control.evaluation import statistics
+from bldgctl.control.evaluation import cautions, statistics
+from bldgctl.control.evaluation.bench import Bench, Trace
 from bldgctl.control.evaluation.held_out import default_split
-from bldgctl.control.evaluation.statistics import Values
-from bldgctl.control.policies.baselines import all_logs, recorded_setpoints
+from bldgctl.control.evaluation.outside import run_outside
+from bldgctl.control.policies.base import PolicySetup
 from bldgctl.control.policies.file import FOLDER, policy_path
-from bldgctl.control.policies.registry import BASELINE, BUILT_IN, LEARNT, EvaluationSetup, build, find
-from bldgctl.control.rl.train import controllable_twin, provenance
-from bldgctl.control.rollout import Policy, StepResult, join, rollout, settle
-from bldgctl.control.settings import read_settings
+from bldgctl.control.policies.recorded import all_logs, logged_setpoints
+from bldgctl.control.policies.registry import (
+    BASELINE,
+    BUILT_IN,
+    CURRENT,
+    LEARNT,
+    build,
+    controllable_twin,
+    find,
+    saved_measures,
+)
+from bldgctl.control.results import EVALUATION, RECOMMENDATION, back_up, checked, provenance
+from bldgctl.control.settings import SETTINGS, Tariff, read_settings
+from bldgctl.energyplus.references import case_of
 from bldgctl.errors import InputError
-from bldgctl.progress import progress
 from bldgctl.runtime import use_device
+from bldgctl.telemetry.weather.files import read_weather, store_weather
 from bldgctl.twin.inputs import steps
 from bldgctl.twin.model import Twin
 
 log = logging.getLogger(__name__)
 
-EVALUATION = "evaluation.json"
-TOTALS = (
-    "return",
-    "cost_usd",
-    "carbon_kg",
-    "electricity_kwh",
-    "gas_kwh",
-    "discomfort_kh",
-    "underventilated_h",
-)
-RANGE_TOLERANCE_K = 0.5
-RANGE_SHARE = 0.05
-"""A policy that is outside the calibrated range in more than this share of its steps gets a warning."""
-
-Trace = dict[str, Values]
-"""Values for each step, with the spans end to end."""
+OUTSIDE = "energyplus"
+RIVALS = (BASELINE, CURRENT)
+"""Every evaluation runs these two."""
 
 
 def evaluate(
@@ -55,108 +59,200 @@ def evaluate(
     backend: str = "reduced",
     confirm: bool = False,
     min_gain: float | None = None,
+    min_saving: float | None = None,
+    ignore_verdict: bool = False,
+    weather: str | os.PathLike[str] | None = None,
     seed: int = 0,
     device: str | None = None,
     root: Root = None,
 ) -> dict[str, Any]:
-    """Compare `policies` with the time clock, and write evaluation.json.
+    """Compare policies with the building's own operation and with the time clock, and write evaluation.json.
 
-    With none named, they are the baselines and whatever has been trained. `judged` lists those that `confirm`
-    runs again on the full grid, and `below_min_gain` those of them that gain less than `min_gain` percent.
+    Args:
+        name: The building; by default, the one last worked on.
+        start: The first day. With `days` left out too, the days are a held-out week in each season.
+        days: How many; 7 by default.
+        policies: Names as for `--policy`. By default, the rivals and whatever is trained or recommended.
+        backend: The model that judges. With `energyplus`, each policy's `promised` has the twin's scores.
+        confirm: Run the policies in `judged` again on the full grid.
+        min_gain: List in `below_min_gain` the judged policies whose return gains less on the clock's, in %.
+        min_saving: List in `below_min_saving` those that save a lower percentage of the bill of `current`.
+        ignore_verdict: Let those gates pass on a twin that failed its checks. Otherwise `untrusted` is true.
+        weather: An EPW or station file, in place of the building's own weather.
+        seed: Draws the people and the forecast errors.
+        device: `cpu` or `gpu`.
+        root: The folder of buildings.
     """
     use_device(device)
-    building = open_building(name, root)
+    building, gated = open_building(name, root), min_gain is not None or min_saving is not None
+    _check_options(building, backend, confirm, weather)
+    model = "reduced" if backend == OUTSIDE else backend
     with building.writing():
-        twin, settings = controllable_twin(building, backend), read_settings(building)
-        names, judged = _choose(twin, policies)
-        if not judged and (confirm or min_gain is not None):
-            raise InputError(
-                f"--confirm and --min-gain need a policy to judge. Run `bldgctl train sac {building.name}` "
-                "first, or name one with --policy."
+        twin, settings = controllable_twin(building, model), read_settings(building)
+        with _under(twin, weather) as outdoors:
+            period = make_scenario(
+                twin, settings, _spans(outdoors, start, days), seed, weather=outdoors.building
             )
-        if confirm and backend == "grid":
-            raise InputError("--backend grid is the full grid already. Leave out --confirm.")
+        setup = PolicySetup(twin, settings, model, seed, period)
+        names, judged = _choose(setup, policies, backend)
+        if not judged and (confirm or gated):
+            raise InputError(
+                f"--confirm, --min-gain and --min-saving need a policy to judge. Run `bldgctl train sac "
+                f"{building.name}` first, or name one with --policy."
+            )
         files = [
-            f"{FOLDER}/{each}.safetensors"
-            for each in names
-            if find(twin, each) == policy_path(building, each)
+            f"{FOLDER}/{each}.safetensors" for each in names if f"{each}.safetensors" in _stored(building)
         ]
-        task = make_task(twin, settings, backend)
-        origin = provenance(twin, settings, backend, seed, files)
-        period = make_scenario(twin, settings, _spans(twin, start, days), seed)
-        trial = EvaluationSetup(twin, settings, backend, task, period, settle(task, period, seed), seed)
-        built = {each: build(trial, each) for each in names}
-        traces = {each: trace(trial, policy, each) for each, (policy, _) in built.items()}
-        day = np.unique(period.index[period.rows].date, return_inverse=True)[1]
-        table = {each: compare(own, traces[BASELINE], day) for each, own in traces.items()}
-        warnings = []
+        files += [RECOMMENDATION] * bool(set(names) & set(saved_measures(building)))
+        origin, bench = provenance(twin, settings, model, seed, files), Bench(setup)
+        built = {each: build(setup, each) for each in names}
+        traces = {each: bench.run(policy, each) for each, (policy, _) in built.items()}
+        table = _compared(bench, traces)
+        ranges = {each: cautions.outside_range(bench, own) for each, own in traces.items()}
+        warnings = cautions.range_warnings(twin, {each: ranges[each] for each in names if each not in RIVALS})
+        if backend == OUTSIDE:
+            traces = {
+                each: run_outside(bench, None if each == CURRENT else built[each].policy, each)
+                for each in names
+            }
+            table = {each: own | {"promised": table[each]} for each, own in _compared(bench, traces).items()}
         for each, (_, record) in built.items():
-            table[each]["outside_calibrated_range"] = outside = _outside_range(trial, traces[each])
-            warnings += _range_warnings(twin, each, outside)
+            table[each]["outside_calibrated_range"] = ranges[each]
             if record is not None:
                 table[each]["trained_on"] = record.get("backend")
-                warnings += _training_warnings(trial, each, record)
+                warnings += cautions.training_warnings(bench, each, record) if weather is None else []
+        warnings += [
+            f"{each} does not beat `current`: it costs ${-table[each]['saving_usd']:,.2f} more on these days."
+            for each in judged
+            if table[each]["saving_usd"] < 0
+        ]
         if confirm:
-            grid = make_task(twin, settings, "grid")
-            again = trial._replace(backend="grid", task=grid, states=settle(grid, period, seed))
-            on_grid = {
-                each: trace(again, build(again, each)[0], f"{each} on the grid")
-                for each in (BASELINE, *judged)
-            }
-            for each, own in on_grid.items():
-                table[each]["grid"] = compare(own, on_grid[BASELINE], day)
+            grid = Bench(replace(setup, backend="grid"))
+            again = {each: grid.run(built[each].policy, f"{each} on the grid") for each in {*RIVALS, *judged}}
+            for each, own in _compared(grid, again).items():
+                table[each]["grid"] = own
+        untrusted = gated and backend != OUTSIDE and checked(twin) and twin.verdict["level"] != "savings"
+        if gated and backend != OUTSIDE and not checked(twin):
+            warnings.append("The gate rests on a twin with no up-to-date check of its savings. Calibrate it.")
         for warning in warnings:
             log.warning("%s", warning)
 
-        outside_c = np.asarray(period.series.inputs.outside_c, float)[period.rows]
+        outside_c = np.asarray(bench.series.inputs.outside_c, float)
         result = {
             "name": building.name,
             "backend": backend,
-            "synthetic": origin["data"] == "synthetic",
             "data": origin["data"],
+            "synthetic": origin["data"] == "synthetic",
+            "verdict": twin.verdict,
+            "weather": None if weather is None else str(weather),
             "measured_weather": float(period.measured[period.rows].mean()),
             "spans": list(map(str, period.spans)),
             "days": len(period.rows) / DAY,
+            "levers": actions.in_use(setup.task.actions, setup.task.site),
+            "ensemble": len(bench.members),
+            "rates": assumed_rates(bench),
             "policies": table,
             "judged": judged,
             "by_outside_temperature": {
-                each: statistics.by_outside_temperature(own, traces[BASELINE], outside_c, day, 1 / HOUR)
+                each: statistics.by_outside_temperature(own, traces[BASELINE], outside_c, bench.day, 1 / HOUR)
                 for each, own in traces.items()
                 if each != BASELINE
             },
             "warnings": warnings,
         }
-        building.write_result(EVALUATION, result | {"example": _example(trial, traces, day)}, origin)
-    if min_gain is not None:
-        gains = {
-            each: [part["gain_pct"] for part in (table[each], table[each].get("grid")) if part]
-            for each in judged
-        }
-        result["below_min_gain"] = [
-            each for each in judged if any(g is None or g < min_gain for g in gains[each])
-        ]
-    return result
+        back_up(building, building.path / EVALUATION)
+        building.write_result(EVALUATION, result | {"example": _example(bench, traces)}, origin)
+    for gate, key, least in (
+        ("below_min_gain", "gain_pct", min_gain),
+        ("below_min_saving", "saving_pct", min_saving),
+    ):
+        if least is not None:
+            result[gate] = [each for each in judged if _below(table[each], key, least)]
+    return result | ({"untrusted": untrusted and not ignore_verdict} if gated else {})
 
 
-def _choose(twin: Twin, asked: Sequence[str]) -> tuple[list[str], list[str]]:
+def _check_options(building: Building, backend: str, confirm: bool, weather: Any) -> None:
+    if confirm and backend in ("grid", OUTSIDE):
+        raise InputError(
+            f"--confirm checks the reduced model on the full grid. Leave it out with --backend {backend}."
+        )
+    if backend == OUTSIDE:
+        case_of(building)
+        if weather is not None:
+            raise InputError("The EnergyPlus model keeps its own climate. Leave out --weather, or --backend.")
+
+
+def _stored(building: Building) -> list[str]:
+    return [path.name for path in (building.path / FOLDER).glob("*.safetensors")]
+
+
+def _below(score: Mapping[str, Any], key: str, least: float) -> bool:
+    return any(part[key] is None or part[key] < least for part in (score, score.get("grid")) if part)
+
+
+def _compared(bench: Bench, traces: Mapping[str, Trace]) -> dict[str, dict[str, Any]]:
+    return {name: bench.compare(own, traces[CURRENT], traces[BASELINE]) for name, own in traces.items()}
+
+
+def assumed_rates(bench: Bench) -> dict[str, Any]:
+    """The lowest and the highest of each rate on the bench's days, and where they came from."""
+    rates, tariff = bench.series.rates, bench.setup.settings.tariff
+    columns = {
+        "electricity_usd_per_kwh": rates.usd[:, 0],
+        "gas_usd_per_kwh": rates.usd[:, 1],
+        "electricity_kg_per_kwh": rates.kg[:, 0],
+        "gas_kg_per_kwh": rates.kg[:, 1],
+    }
+    return {
+        "source": "default" if tariff == Tariff() else SETTINGS,
+        **{name: [round(float(end), 4) for end in (min(v), max(v))] for name, v in columns.items()},
+        "demand_usd_per_kw": tariff.demand.usd_per_kw,
+    }
+
+
+@contextmanager
+def _under(twin: Twin, weather: str | os.PathLike[str] | None) -> Iterator[Twin]:
+    """The twin, moved to a scratch directory whose only weather is the file's."""
+    if weather is None:
+        yield twin
+        return
+    path = Path(weather)
+    if not path.is_file():
+        raise InputError(f"There is no weather file {path}. Check the path.")
+    if (found := read_weather(path, twin.config.timezone)) is None:
+        raise InputError(f"{path} is not a weather file. Give an EPW file, or a station's CSV file.")
+    with tempfile.TemporaryDirectory() as scratch:
+        elsewhere = Building(Path(scratch, twin.building.name))
+        elsewhere.path.mkdir()
+        shutil.copy(twin.building.path / CONFIG, elsewhere.path)
+        store_weather(elsewhere, found)
+        yield replace(twin, building=elsewhere)
+
+
+def _choose(setup: PolicySetup, asked: Sequence[str], backend: str) -> tuple[list[str], list[str]]:
     """All the policies to run, and those of them that are on trial."""
-    building = twin.building
+    twin, building = setup.twin, setup.twin.building
     if asked:
-        others = [name for name in dict.fromkeys(asked) if name != BASELINE]
-        return [BASELINE, *others], [name for name in others if name not in BUILT_IN] or others
+        others = [name for name in dict.fromkeys(asked) if name not in RIVALS]
+        for name in others:
+            find(twin, name)
+        return [*RIVALS, *others], [name for name in others if name not in BUILT_IN] or others
     learnt = [name for name in LEARNT if policy_path(building, name).exists()]
+    best = list(saved_measures(building, ranked=True))[:1]
     if not learnt:
         log.warning(
             "No policy is trained, so only baselines are compared. Run `bldgctl train sac %s`.", building.name
         )
-    names = [BASELINE, "g36", "constant", "mpc", "mpc-perfect", *learnt]
+    if backend in (OUTSIDE, "grid"):
+        return [*RIVALS, "g36", *best, *learnt], learnt or best
+    names = [*RIVALS, "g36", "constant", *best, "mpc", "mpc-perfect", *learnt]
     if (building.path / TELEMETRY).exists():
         try:
-            recorded_setpoints(twin, all_logs(twin))
-            names.insert(1, "recorded")
+            logged_setpoints(twin, setup.task.site, all_logs(twin))
+            names.insert(len(RIVALS), "recorded")
         except InputError:
-            log.info("The telemetry has no plant setpoints, so `recorded` is left out.")
-    return names, learnt
+            log.info("The telemetry has no setpoints, so `recorded` is left out.")
+    return names, learnt or best
 
 
 def _spans(twin: Twin, start: str | None, days: float | None) -> list[Span]:
@@ -173,113 +269,19 @@ def _spans(twin: Twin, start: str | None, days: float | None) -> list[Span]:
     return [Span(index[0], index[-1] + STEP)]
 
 
-def trace(trial: EvaluationSetup, policy: Policy, label: str) -> Trace:
-    """Run a policy, keeping only what is not for each zone."""
-    task, period = trial.task, trial.period
-    served = np.asarray(task.model.plant.serves).any(0)
-
-    def reduce(records: StepResult) -> Trace:
-        score, zones = records.score, records.outputs.zone_c[..., served]
-        low, high = np.percentile(zones, [5, 95], axis=-1)
-        return {
-            "return": score.reward,
-            "underventilated_h": (score.air_quality < -0.6) / HOUR,
-            **{name: getattr(score, name) for name in TOTALS if name in score._fields},
-            **{
-                "water_c": records.action.water_c,
-                "supply_c": records.action.supply_c,
-                "on": records.action.on,
-            },
-            **{"zone_c": zones.mean(-1), "zone_low_c": low, "zone_high_c": high},
-        }  # type: ignore[return-value]
-
-    parts = []
-    with progress(f"Running {label}", int(period.length[0])) as advance:
-        for _, records in rollout(task, period, policy, trial.states):
-            parts.append(reduce(records))
-            advance(records.score.reward.shape[1])
-    return {name: value.reshape(-1, *value.shape[2:]).astype(float) for name, value in join(parts, 1).items()}
-
-
-def compare(own: Trace, baseline: Trace, day: Any) -> dict[str, Any]:
-    """Totals, and 95% intervals for their differences from the baseline's. `day` numbers each step's date."""
-    ours, theirs = ({name: np.bincount(day, each[name]) for name in TOTALS} for each in (own, baseline))
-    intervals = {name: statistics.interval(ours[name] - theirs[name]) for name in TOTALS}
-    totals = {name: float(ours[name].sum()) for name in TOTALS}
-    return {
-        **totals,
-        "peak_kw": float(own["electricity_kwh"].max() * HOUR),
-        "gain_pct": statistics.gain_pct(totals["return"], float(theirs["return"].sum())),
-        "gain_ci_pct": statistics.gain_interval(ours["return"], theirs["return"]),
-        "difference_ci": {
-            name: ends and [end * len(ours[name]) for end in ends] for name, ends in intervals.items()
-        },
-    }
-
-
-def _seen(twin: Twin) -> Mapping[str, Any]:
-    return (twin.calibration or {}).get("setpoint_range") or {}
-
-
-def _outside_range(trial: EvaluationSetup, own: Trace) -> dict[str, float | None]:
-    """The share of steps with a setpoint that calibration did not see; None where it saw none."""
-    shares: dict[str, float | None] = {"water_c": None, "supply_c": None}
-    in_use = {"water_c": bool(trial.task.model.plant.boiler_w > 0), "supply_c": own["on"] > 0}
-    for name in shares:
-        if seen := _seen(trial.twin).get(name):
-            outside = np.maximum(seen[0] - own[name], own[name] - seen[1]) > RANGE_TOLERANCE_K
-            shares[name] = float((outside & in_use[name]).reshape(len(outside), -1).any(1).mean())
-    return shares
-
-
-def _range_warnings(twin: Twin, name: str, shares: Mapping[str, float | None]) -> list[str]:
-    words = {"water_c": "hot water", "supply_c": "supply air"}
-    return [
-        f"{name} sets the {words[key]} outside the {_seen(twin)[key][0]:.1f} to {_seen(twin)[key][1]:.1f} °C "
-        f"that calibration saw in {share:.0%} of its steps, where the model is untested."
-        for key, share in shares.items()
-        if share is not None and share > RANGE_SHARE
-    ]
-
-
-def _training_warnings(trial: EvaluationSetup, name: str, record: Mapping[str, Any]) -> list[str]:
-    period, building, warnings = trial.period, trial.twin.building, []
-    times, borrowed = period.index[period.rows], ~period.measured[period.rows]
-    same, same_dates = np.zeros(len(times), bool), np.zeros(len(times), bool)
-    spans = record.get("buildings", {}).get(building.name, record).get("train", [])
-    for start, end in (parse_span(text, trial.twin.config.timezone) for text in spans):
-        same |= (start <= times) & (times < end)
-        trained = pd.date_range(start, end, freq="h", inclusive="left")
-        same_dates |= np.isin(100 * times.month + times.day, 100 * trained.month + trained.day)
-    if same.any():
-        warnings.append(
-            f"{same.mean():.0%} of these days overlap the training of {name}, which may flatter it. "
-            "Leave out --start and --days to judge it on held-out weeks."
-        )
-    elif (same_dates & borrowed).any():
-        warnings.append(
-            "These days have no measured weather, and may borrow it from dates that overlap the "
-            f"training of {name}."
-        )
-    if record.get("zones") is not None and (changed := building.changed_since(record["provenance"])):
-        warnings.append(
-            f"{', '.join(changed)} changed after {name} was trained. Run `bldgctl train` again to update it."
-        )
-    return warnings
-
-
-def _example(trial: EvaluationSetup, traces: Mapping[str, Trace], day: Any) -> dict[str, Any]:
-    """Of the days with the most comfort hours, the one on which the baseline's return is the median."""
-    period, inputs = trial.period, trial.period.series.inputs
+def _example(bench: Bench, traces: Mapping[str, Trace]) -> dict[str, Any]:
+    """Of the days with the most comfort hours, the one on which `current`'s return is the median."""
+    period, inputs, day = bench.period, bench.period.series.inputs, bench.day
     comfort = np.bincount(day, np.asarray(inputs.comfort)[period.rows]) + np.bincount(day) / DAY
     full = np.flatnonzero(comfort >= comfort.max() - 1e-6)
-    chosen = day == full[np.argsort(np.bincount(day, traces[BASELINE]["return"])[full])[len(full) // 2]]
+    chosen = day == full[np.argsort(np.bincount(day, traces[CURRENT]["return"])[full])[len(full) // 2]]
     rows = period.rows[chosen]
 
-    def plain(values: Any) -> list[float]:
-        return np.asarray(values, float).reshape(len(rows), -1).mean(1).round(2).tolist()
+    def plain(values: Any) -> list[float | None]:
+        means = pd.DataFrame(np.asarray(values, float)).mean(axis=1).round(2)
+        return [None if np.isnan(value) else value for value in means.tolist()]
 
-    def curves(own: Trace) -> dict[str, list[float]]:
+    def curves(own: Trace) -> dict[str, list[float | None]]:
         shown = {name: own[name] for name in ("water_c", "supply_c", "zone_c", "zone_low_c", "zone_high_c")}
         shown |= {"electricity_kw": own["electricity_kwh"] * HOUR, "gas_kw": own["gas_kwh"] * HOUR}
         return {name: plain(values[chosen]) for name, values in shown.items()}

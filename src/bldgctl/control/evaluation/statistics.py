@@ -1,6 +1,6 @@
 """Paired comparisons of a policy with the baseline. The unit is a day, as steps are not independent."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,15 @@ from scipy import stats
 
 LEAST_DAYS = 3
 BREAKDOWN = ("discomfort_kh", "carbon_kg", "electricity_kwh", "gas_kwh")
+SLIGHT, SLIGHT_K = 0.01, 0.01
+"""A rate under this share of its peak, or discomfort under so many kelvin, is no base for a percentage."""
 
 Values = NDArray[Any]
 
 
-def gain_pct(value: float, baseline: float) -> float | None:
-    """By how much `value` is higher, as a percentage of the size of the baseline's."""
-    return 100 * (value - baseline) / abs(baseline) if baseline else None
+def gain_pct(value: float, baseline: float, floor: float = 0.0) -> float | None:
+    """By how much `value` is higher, in percent of the baseline's size; None unless that is over `floor`."""
+    return 100 * (value - baseline) / abs(baseline) if abs(baseline) > floor else None
 
 
 def _error(daily: Values) -> tuple[float, float]:
@@ -30,21 +32,43 @@ def _error(daily: Values) -> tuple[float, float]:
     return float(daily.std(ddof=1) / np.sqrt(effective)), effective - 1
 
 
-def interval(daily: Values) -> tuple[float, float] | None:
-    """A 95% confidence interval for the mean of daily differences, in order; None for too few days."""
+def interval(daily: Values, seasons: Values | None = None) -> tuple[float, float] | None:
+    """A 95% confidence interval for the mean of daily differences, in order; None for too few days.
+
+    Each season is a block with a mean of its own, so a gain that differs between them does not widen it. The
+    degrees of freedom are Satterthwaite's. A season with too few days joins the largest.
+    """
     if len(daily) < LEAST_DAYS:
         return None
-    error, freedom = _error(daily)
-    half = stats.t.ppf(0.975, freedom) * error
+    blocks = np.zeros(len(daily), int) if seasons is None else seasons
+    sizes = np.bincount(blocks)
+    blocks = np.where(sizes[blocks] < LEAST_DAYS, sizes.argmax(), blocks)
+    members = [blocks == block for block in np.unique(blocks)]
+    errors, freedoms = np.array([_error(daily[days]) for days in members]).T
+    variances = (errors * np.mean(members, 1)) ** 2
+    if not variances.any():
+        return float(daily.mean()), float(daily.mean())
+    shares = variances / variances.sum()
+    half = stats.t.ppf(0.975, 1 / (shares**2 / freedoms).sum()) * np.sqrt(variances.sum())
     return float(daily.mean() - half), float(daily.mean() + half)
 
 
-def gain_interval(own: Values, baseline: Values) -> list[float] | None:
-    """For `gain_pct` of daily returns, by the delta method for a ratio."""
+def gain_interval(
+    own: Values, baseline: Values, seasons: Values | None = None, others: Sequence[float] = ()
+) -> list[float] | None:
+    """For `gain_pct` of daily values: the weather's part by the delta method for a ratio, and the model's.
+
+    `others` has the gain in each other fit of the ensemble. The two parts add in squares.
+    """
     if (gain := gain_pct(own.sum(), baseline.sum())) is None:
         return None
-    found = interval(own - baseline * (own.sum() / baseline.sum()))
-    return found and [float(gain + 100 * end / abs(baseline.mean())) for end in found]  # type: ignore[return-value]
+    if (found := interval(own - baseline * (own.sum() / baseline.sum()), seasons)) is None:
+        return None
+    half = 100 * (found[1] - found[0]) / 2 / abs(baseline.mean())
+    if len(others):
+        spread = np.sqrt(np.mean(np.square(np.subtract(others, gain))))
+        half = np.hypot(half, stats.t.ppf(0.975, len(others)) * spread)
+    return [float(gain - half), float(gain + half)]
 
 
 def p_value(daily: Values) -> float | None:
@@ -64,6 +88,8 @@ def by_outside_temperature(
 ) -> list[dict[str, Any]]:
     """The paper's breakdown, in bins of a degree. Every array has a value for each step of `hours`."""
     bins, edges = [], np.floor(outside_c)
+    floors = {name: SLIGHT * float(baseline[name].max()) / hours for name in BREAKDOWN}
+    floors["discomfort_kh"] = max(floors["discomfort_kh"], SLIGHT_K)
     for edge in np.unique(edges):
         rows = edges == edge
         days, which = np.unique(day[rows], return_inverse=True)
@@ -73,7 +99,7 @@ def by_outside_temperature(
             entry[name] = {
                 "baseline": float(theirs.mean()),
                 "policy": float(ours.mean()),
-                "saving_pct": gain_pct(-float(ours.mean()), -float(theirs.mean())),
+                "saving_pct": gain_pct(-float(ours.mean()), -float(theirs.mean()), floors[name]),
                 "p_value": p_value(np.bincount(which, ours - theirs)),
             }
         bins.append(entry)

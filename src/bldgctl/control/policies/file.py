@@ -1,7 +1,8 @@
-"""A learnt policy on disk: one safetensors file, with its scaling, its columns and its provenance."""
+"""A learnt policy on disk: one safetensors file, with its site, its columns and its provenance."""
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -10,22 +11,29 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from bldgctl.building.config import FORMAT
 from bldgctl.building.directory import Building
 from bldgctl.building.files import atomic
+from bldgctl.building.times import Span
 from bldgctl.control.env import actions
-from bldgctl.control.env.core import Task, reset
-from bldgctl.control.env.observation import columns
-from bldgctl.control.env.scenario import HOUR, LEAD, Exogenous
-from bldgctl.control.rl.networks import Actor, Learned, Scaling
-from bldgctl.control.settings import SETTINGS, Actions
+from bldgctl.control.env.core import Task, reset, situation
+from bldgctl.control.env.observation import Describe, columns
+from bldgctl.control.env.readings import Situation
+from bldgctl.control.env.scenario import HOUR, LEAD, STEP, make_scenario
+from bldgctl.control.env.site import Site
+from bldgctl.control.policies.base import PolicySetup
+from bldgctl.control.policies.learned import Learned
+from bldgctl.control.rl.networks import Actor, Scaling
+from bldgctl.control.settings import SETTINGS, Actions, Settings
 from bldgctl.errors import InputError
 from bldgctl.twin.model import Twin
 
 FOLDER = "policies"
+_SIZES = tuple(name for name in Site._fields if name != "operation")
 
 
 def policy_path(building: Building, name: str) -> Path:
@@ -40,16 +48,23 @@ def write_tensors(path: Path, arrays: Mapping[str, Any], records: Mapping[str, A
         scratch.write_bytes(save(tensors, metadata))
 
 
-def interface(twin: Twin, task: Task, series: Exogenous) -> dict[str, list[str] | None]:
+def interface(twin: Twin, task: Task, describe: Describe, levers: Actions) -> dict[str, list[str] | None]:
     """What a policy must agree with. One for any building has None for `zones` and `air_handlers`."""
-    state = eqx.filter_eval_shape(reset, task, series, jax.random.PRNGKey(0), LEAD, 1)
-    common, handler = columns(task, series, state, twin.equipment.labels)
+    start = pd.Timestamp("2023-01-02", tz="UTC")
+    series = make_scenario(twin, Settings(), [Span(start, start + STEP)], 0, warn=False).series
+
+    def seen() -> Situation:
+        return situation(task, series, reset(task, series, jax.random.PRNGKey(0), LEAD, 1))
+
+    common, handler = columns(
+        describe, replace(eqx.filter_eval_shape(seen), actions=levers), twin.equipment.labels
+    )
     return {
         "zones": list(twin.equipment.labels),
         "air_handlers": [handler.name for handler in twin.equipment.handlers],
         "common_columns": common,
         "air_handler_columns": handler,
-        "action_fields": ["water_c", *actions.fields(task.actions)],
+        "action_fields": ["water_c", *actions.fields(levers)],
     }
 
 
@@ -60,8 +75,10 @@ def save_policy(
     arrays = {f"scaling.{name}": array for name, array in policy.actor.scaling._asdict().items()}
     for number, layer in enumerate(policy.actor.layers):
         arrays |= {f"layer{number}.{name}": array for name, array in layer.items()}
-    record = {**record, "hold_steps": policy.hold, "bounds": policy.bounds.model_dump()}
-    write_tensors(path, arrays, {"policy": record, "provenance": provenance})
+    if policy.site is not None:
+        arrays |= {f"site.{name}": getattr(policy.site, name) for name in _SIZES}
+    described = {"hold_steps": policy.hold, "bounds": policy.bounds.model_dump(), "kind": policy.kind}
+    write_tensors(path, arrays, {"policy": {**record, **described}, "provenance": provenance})
 
 
 def read_policy(path: Path) -> tuple[Learned, dict[str, Any]]:
@@ -72,10 +89,9 @@ def read_policy(path: Path) -> tuple[Learned, dict[str, Any]]:
             record["provenance"] = json.loads(file.metadata()["provenance"])
             arrays = {name: jnp.float32(file.get_tensor(name)) for name in file.keys()}  # noqa: SIM118
         if (newer := record["provenance"]["format"] > FORMAT) is False:
-            scaling = Scaling(*(arrays[f"scaling.{name}"] for name in Scaling._fields))
-            layers = [
-                {n: arrays[f"layer{k}.{n}"] for n in ("weight", "bias")} for k in range(len(arrays) // 2 - 1)
-            ]
+            scaling = Scaling(mean=arrays["scaling.mean"], factor=arrays["scaling.factor"])
+            depth = sum(name.endswith(".bias") for name in arrays)
+            layers = [{n: arrays[f"layer{k}.{n}"] for n in ("weight", "bias")} for k in range(depth)]
             sizes = [len(record["common_columns"]) + len(record["air_handler_columns"])]
             sizes += [len(layer["bias"]) for layer in layers]
             if not (
@@ -87,7 +103,13 @@ def read_policy(path: Path) -> tuple[Learned, dict[str, Any]]:
             ):
                 raise ValueError("the arrays do not match the record")
             bounds = Actions.model_validate(record["bounds"])
-            policy = Learned(Actor(scaling, layers), bounds, hold=record["hold_steps"])
+            site = None
+            if "site.serves" in arrays:
+                held: Any = {name: arrays[f"site.{name}"] for name in _SIZES}
+                held["boiler"] = held["boiler"].reshape(())
+                site = Site(operation=None, **held)  # type: ignore[arg-type]
+            kind = record.get("kind", "direct")
+            policy = Learned(Actor(scaling, layers), bounds, kind=kind, site=site, hold=record["hold_steps"])
     except (SafetensorError, OSError, ValueError, KeyError, TypeError):
         raise InputError(
             f"{path} is damaged, or is not a bldgctl policy. Run `bldgctl train` again."
@@ -97,9 +119,11 @@ def read_policy(path: Path) -> tuple[Learned, dict[str, Any]]:
     return policy, record
 
 
-def check_fit(path: Path, record: Mapping[str, Any], twin: Twin, task: Task, series: Exogenous) -> None:
-    """Refuse a policy that was trained for other devices, observations or actions."""
-    for key, here in interface(twin, task, series).items():
+def check_fit(path: Path, policy: Learned, record: Mapping[str, Any], setup: PolicySetup) -> None:
+    """Refuse a policy for other devices or observations, or with a lever that is not allowed."""
+    twin, task, own = setup.twin, setup.task, policy.bounds
+    levers = own if set(actions.fields(own)) <= set(actions.fields(task.actions)) else task.actions
+    for key, here in reversed(interface(twin, task, policy.describe, levers).items()):
         if (there := record.get(key)) is None or here is None or there == here:
             continue
         pairs = zip([*there, "nothing"], [*here, "nothing"], strict=False)

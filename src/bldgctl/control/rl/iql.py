@@ -1,6 +1,6 @@
 """Implicit Q-learning (Kostrikov et al., 2021). It never asks the value of an action that was not taken."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -106,7 +106,7 @@ def learn(
     steps: int,
     seed: int,
     *,
-    check: Callable[[Actor], float] | None = None,
+    check: Callable[[Actor], Mapping[str, float]] | None = None,
     checkpoint: Checkpoint | None = None,
 ) -> tuple[Actor, Curves]:
     """Take `steps` gradient steps. `check` scores the actor for the curves, and changes nothing."""
@@ -140,7 +140,9 @@ def learn(
             if (done := min(first + BLOCK, steps)) % every == 0 or done == steps:
                 point = {"steps": done, **dict(zip(LOSSES, np.mean(losses, 0).tolist(), strict=True))}
                 if check is not None:
-                    point["return"] = check(Actor(scaling, learner.actor.values))
+                    point |= {
+                        k: v for k, v in check(Actor(scaling, learner.actor.values)).items() if k != "merit"
+                    }
                 history, losses = extended(history, point), []
                 if checkpoint is not None:
                     checkpoint.save(learner, history)

@@ -6,20 +6,14 @@ gives each air handler. Arrays may have any axes in front.
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from bldgctl.control.env import actions
-from bldgctl.control.env.core import State, Task
-from bldgctl.control.env.observation import View, observe
-from bldgctl.control.env.scenario import Exogenous
-from bldgctl.control.rollout import Policy
-from bldgctl.control.settings import Actions
-from bldgctl.physics.signals import Action
+from bldgctl.control.env.observation import View
 
 LOG_STD = (-5.0, 0.5)
 LEAST_SPREAD = 0.1
@@ -122,12 +116,3 @@ class Actor(NamedTuple):
     def __call__(self, view: View) -> Array:
         """The most likely action vector."""
         return jnp.tanh(gaussian(self.layers, self.scaling(view))[0])
-
-
-class Learned(Policy):
-    actor: Actor
-    bounds: Actions
-    """What -1 and 1 stood for in training."""
-
-    def act(self, task: Task, series: Exogenous, state: State, memory: Any) -> tuple[Action, Any]:
-        return actions.decode(self.bounds, self.actor(observe(task, series, state))), memory

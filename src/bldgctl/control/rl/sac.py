@@ -66,10 +66,14 @@ class SacLearner(NamedTuple):
     log_alpha: Optimised
 
 
-def new_learner(seed: int, hyper: SacHyper, columns: int, fields: int) -> SacLearner:
-    """For air handlers that each read `columns` values, common ones included, and set `fields`."""
+def new_learner(seed: int, hyper: SacHyper, columns: int, fields: int, start: Any = 0.0) -> SacLearner:
+    """For air handlers that each read `columns` values, common ones included, and set `fields`.
+
+    `start` is the actor's first output before tanh: for the hot water, then for each field.
+    """
     random = np.random.default_rng(seed)
     actor = new_layers(random, columns, hyper.actor_width, 2 * (1 + fields))
+    actor[-1]["bias"] = actor[-1]["bias"].at[: 1 + fields].set(start)
     critics = [new_layers(random, columns + 1 + fields, hyper.critic_width, 1) for _ in range(2)]
     return SacLearner(
         Optimised.of(actor),

@@ -13,9 +13,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter
 
 from bldgctl.building.directory import Building
-from bldgctl.control.evaluation.evaluate import EVALUATION
 from bldgctl.control.policies.file import read_policy
 from bldgctl.control.policies.registry import BASELINE
+from bldgctl.control.results import EVALUATION
 from bldgctl.report.page import Blocks, Headline, Picture, Table, Text, number, spans_text
 from bldgctl.report.style import BLUE, FAINT, GREEN, INK, ORANGE, RED, hour_ticks, legend, panels, short
 

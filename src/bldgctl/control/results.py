@@ -1,0 +1,63 @@
+"""What the results of training, evaluating and recommending have in common."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from bldgctl.building.directory import CALIBRATION, MODEL_INPUTS, Building
+from bldgctl.building.files import atomic, sha256
+from bldgctl.control.settings import SETTINGS, Settings
+from bldgctl.twin.model import Twin
+from bldgctl.twin.neural import model_file, read_learnt
+
+EVALUATION = "evaluation.json"
+RECOMMENDATION = "recommendation.json"
+EARLIER = "earlier"
+"""The folder that keeps each policy, evaluation and recommendation that a later one has replaced."""
+TRUSTED_FOR = {
+    "savings": "The twin may be trusted for savings.",
+    "temperatures": "The twin may be trusted for temperatures only, so do not rely on these savings.",
+    "none": "The twin may be trusted for nothing yet, so do not rely on these savings.",
+}
+
+
+def provenance(
+    twin: Twin, settings: Settings, backend: str, seed: int, more: Sequence[str] = ()
+) -> dict[str, Any]:
+    """A policy, or its score, is `synthetic` unless the model was fitted to data from elsewhere."""
+    files = [*MODEL_INPUTS, CALIBRATION, *settings.files, *more]
+    synthetic = twin.synthetic
+    if backend == "modnn":
+        files.append(model_file(backend))
+        synthetic = (read_learnt(twin.building, backend) or {})["provenance"]["data"] == "synthetic"
+    return twin.building.provenance(files, synthetic=synthetic, seed=seed)
+
+
+def back_up(building: Building, path: Path) -> Path | None:
+    """Copy a result that is about to be replaced, under a name that its content gives it."""
+    if not path.is_file():
+        return None
+    copy = building.path / EARLIER / f"{path.stem}-{sha256(path)[:8]}{path.suffix}"
+    if not copy.exists():
+        with atomic(copy) as scratch:
+            scratch.write_bytes(path.read_bytes())
+    return copy
+
+
+def checked(twin: Twin) -> bool:
+    """Whether the twin's verdict comes from the checks of a calibration that is up to date."""
+    saved = twin.calibration
+    return bool(saved and saved.get("verdict") and not twin.building.changed_since(saved["provenance"]))
+
+
+def rates_text(rates: Mapping[str, Any]) -> str:
+    def span(name: str) -> str:
+        return " to ".join(dict.fromkeys(f"{end:.3g}" for end in rates[name]))
+
+    demand = f" and ${rates['demand_usd_per_kw']:g} a kW a month" if rates["demand_usd_per_kw"] else ""
+    source = "assumed; set yours under `tariff` in" if rates["source"] == "default" else "from"
+    return (
+        f"Rates a kWh ({source} {SETTINGS}): electricity ${span('electricity_usd_per_kwh')}{demand}, "
+        f"{span('electricity_kg_per_kwh')} kg CO₂; "
+        f"gas ${span('gas_usd_per_kwh')}, {span('gas_kg_per_kwh')} kg CO₂."
+    )
