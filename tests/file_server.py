@@ -13,6 +13,11 @@ class Handler(BaseHTTPRequestHandler):
         server = self.server
         server.requests.append((self.path, self.headers["Range"]))
         content = server.files.get(unquote(self.path[1:]))
+        if server.refusals:
+            status, retry_after = server.refusals.pop(0)
+            self.send_response(status)
+            self.send_header("Retry-After", retry_after)
+            return self.end_headers()
         if content is None or server.down:
             return self.send_error(503 if server.down else 404)
         tag = f'"{hashlib.sha256(content).hexdigest()}"'
@@ -38,6 +43,7 @@ def serving(files):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.files, server.requests, server.ranges = files, [], True
         server.cut_after, server.down, server.fails_after_one = None, False, False
+        server.refusals = []
         server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:

@@ -2,7 +2,8 @@
 
     python tests/smart_buildings.py sb1.zip [--plan floorplan.npy]
 
-With --plan it has a VAV in each of that plan's rooms.
+As published, the layout map is at half the plan's scale and holds only the first floor's boxes, of which
+there is one more than it has rooms. The other boxes have only a code. With SB1's plan that is 54 and 69.
 """
 
 import argparse
@@ -35,9 +36,14 @@ class StandIn:
     path: Path
     truth: pd.DataFrame
     """Every reading in SI, under the name that it should get, before the faults were added."""
-    placed: dict
-    """[x, y] inside the room of each VAV whose entry in the layout map is sound."""
-    vavs: list
+    mapped: list
+    """The VAVs that are in the layout map."""
+    true_places: dict
+    """[x, y] inside the room of every VAV."""
+
+    @property
+    def vavs(self):
+        return list(self.true_places)
 
 
 def small_plan():
@@ -47,17 +53,37 @@ def small_plan():
     return np.vstack([floor, floor]).repeat(2, 0).repeat(2, 1)
 
 
-def vav_code(number):
-    return f"VAV {'CO' if number % 5 == 4 else 'RH'} 1-1-{number + 1:02}" + " (MK # 1F9)" * (number == 2)
+def vav_code(number, floor):
+    kind = "CO" if number % 5 == 4 else "RH"
+    return f"VAV {kind} {floor}-{floor}-{number + 1:02}" + " (MK # 1F9)" * (number == 2)
+
+
+def true_patches(plan):
+    """The cells of each VAV, by its code, on the plan at half its size."""
+    half = plan[::2, ::2]
+    rooms, count = ndimage.label(half == 0)
+    floors = ndimage.label(half != 2)[0]
+    patches = [np.argwhere(rooms == number + 1) for number in range(count)]
+    first = [cells for cells in patches if floors[tuple(cells[0])] == 1]
+    shared = first.pop(int(np.argmax([len(cells) for cells in first])))
+    first += np.array_split(shared[np.argsort(shared[:, 1], kind="stable")], 2)
+    upper = [patches[n] for n in np.random.default_rng(0).permutation(np.arange(len(first) - 1, count))]
+    upper = upper[: min(count, 123) - len(first)]
+    return {vav_code(n, 1 + (n >= len(first))): cells for n, cells in enumerate(first + upper)}
+
+
+def middle(cells):
+    """[x, y] on the plan itself."""
+    return (2 * cells[np.argmin(((cells - cells.mean(0)) ** 2).sum(1))][::-1] + 1.0).tolist()
 
 
 def vav_id(number):
     return str(2640423556868160 + number)
 
 
-def readings(times, vavs):
+def readings(times, codes):
     """A first-order model of each zone under a proportional thermostat, in SI, by `id@field`."""
-    rng = np.random.default_rng(0)
+    rng, vavs = np.random.default_rng(0), len(codes)
     local = times.tz_convert("America/Los_Angeles")
     hour = (local.hour + local.minute / 60).to_numpy()
     busy = (local.day_of_week < 5) & (hour >= 6) & (hour < 19)
@@ -72,7 +98,8 @@ def readings(times, vavs):
         )
         zone[row] = now + rng.normal(0, 0.02, vavs)
     table = {}
-    for n in range(vavs):
+    supplies = dict(zip(HANDLERS, (supply + 2, supply), strict=True))  # the second serves the first floor
+    for n, code in enumerate(codes):
         own = {
             "zone_air_temperature_sensor": zone[:, n],
             "zone_air_heating_temperature_setpoint": low,
@@ -81,13 +108,14 @@ def readings(times, vavs):
             "supply_air_flowrate_setpoint": 0.1 * damper[:, n],
             "supply_air_damper_percentage_command": 100 * damper[:, n],
         }
-        if "RH" in vav_code(n):
+        if "RH" in code:
             own["heating_water_valve_percentage_command"] = 0 * low
-            own["discharge_air_temperature_sensor"] = own["discharge_air_temperature_setpoint"] = supply
+            own["discharge_air_temperature_sensor"] = supplies[HANDLERS[" 1-1-" in code]] + 0.5
+            own["discharge_air_temperature_setpoint"] = supply
         table |= {f"{vav_id(n)}@{field}": values for field, values in own.items()}
     for handler in HANDLERS:
-        table[f"{handler}@supply_air_temperature_sensor"] = supply
-        table[f"{handler}@supply_air_temperature_setpoint"] = supply.round(1)
+        table[f"{handler}@supply_air_temperature_sensor"] = supplies[handler]
+        table[f"{handler}@supply_air_temperature_setpoint"] = supplies[handler].round(1)
         table[f"{handler}@supply_fan_speed_percentage_command"] = 70.0 * busy
         table[f"{handler}@blower_electrical_energy_rate"] = 60 * damper.sum(1)
         table[f"{handler}@air_conditioning_electrical_energy_rate"] = 150 * damper.sum(1)
@@ -150,11 +178,22 @@ def write_partition(archive, folder, truth, vavs, widths, order, synthetic):
     archive.writestr(f"{folder}/data.npy.npz", packed.getvalue())
 
 
-def build(path, plan=None, partitions=JULY, *, building="sb1", widths=None, order="C", synthetic=True):
+def build(
+    path,
+    plan=None,
+    partitions=JULY,
+    *,
+    building="sb1",
+    widths=None,
+    order="C",
+    synthetic=True,
+    source=readings,
+):
+    """`source(times, codes)` gives the readings of a partition, as `readings` does."""
     plan = small_plan() if plan is None else plan.astype(float)
-    labels, rooms = ndimage.label(plan == 0)
-    vavs = min(rooms, 123)
-    codes = {vav_id(n): (vav_code(n), 4) for n in range(vavs)}
+    patches = true_patches(plan)
+    vavs, mapped = len(patches), [code for code in patches if " 1-1-" in code]
+    codes = {vav_id(n): (code, 4) for n, code in enumerate(patches)}
     codes |= {
         HANDLERS[0]: ("SB1:AHU:AC-1", 6),
         HANDLERS[1]: ("", 6),
@@ -163,11 +202,9 @@ def build(path, plan=None, partitions=JULY, *, building="sb1", widths=None, orde
         BOILER: ("", 15),
         STATION: ("", 23),
     }
-    # Fewer than half the devices are mapped, the last of them off the building, among keys for no device.
-    mapped = max(4, vavs * 54 // 123)
-    layout = {vav_code(n): np.argwhere(labels == n + 1).tolist() for n in range(mapped - 1)}
-    placed = {code: cells[0][::-1] for code, cells in layout.items()}
-    layout[vav_code(mapped - 1)] = [[row, column] for row in range(30) for column in range(30)]
+    # The map's rooms differ somewhat from the plan's, and some of its keys name no device.
+    shifts = np.random.default_rng(0).integers(-1, 2, (vavs, 2))
+    layout = {code: (patches[code] + shift).tolist() for code, shift in zip(mapped, shifts, strict=False)}
     layout |= {"exterior_space": [[0, 0]], "": [[-1, 99999]], "1-09": []}
     devices = [
         {"device_id": id_, "namespace": "CDM", "code": code, "zone_id": "", "device_type": kind}
@@ -175,8 +212,7 @@ def build(path, plan=None, partitions=JULY, *, building="sb1", widths=None, orde
         for id_, (code, kind) in codes.items()
     ]
     zones = [
-        {"zone_id": f"rooms/{n}", "area": 0.0, "floor": 1 + 2 * n // vavs, "devices": [vav_id(n)]}
-        for n in range(vavs)
+        {"zone_id": f"rooms/{n}", "area": 0.0, "floor": 1, "devices": [vav_id(n)]} for n in range(len(mapped))
     ]
     canvas, truths = io.BytesIO(), []
     np.save(canvas, plan)
@@ -186,7 +222,7 @@ def build(path, plan=None, partitions=JULY, *, building="sb1", widths=None, orde
         archive.writestr("tabular/device_info_dicts.pickle", pickle.dumps(devices))
         archive.writestr("tabular/zone_info_dicts.pickle", pickle.dumps(zones))
         for name, times in partitions.items():
-            truths.append(readings(times, vavs))
+            truths.append(source(times, list(patches)))
             write_partition(
                 archive, f"tabular/{building}/{name}", truths[-1], vavs, widths or {}, order, synthetic
             )
@@ -194,7 +230,7 @@ def build(path, plan=None, partitions=JULY, *, building="sb1", widths=None, orde
     truth = pd.concat(truths).rename(
         columns=lambda name: "@".join([names[name.split("@")[0]], name.split("@")[1]])
     )
-    return StandIn(Path(path), truth, placed, [vav_code(n) for n in range(vavs)])
+    return StandIn(Path(path), truth, mapped, {code: middle(cells) for code, cells in patches.items()})
 
 
 def rewrite(source, target, changes):

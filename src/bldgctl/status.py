@@ -1,6 +1,7 @@
 """What a building holds, what is out of date, and what to run next."""
 
 import json
+import logging
 import shlex
 from collections import Counter
 from pathlib import Path
@@ -11,10 +12,15 @@ from safetensors import SafetensorError, safe_open
 
 from bldgctl.building import fields
 from bldgctl.building.directory import CALIBRATION, DEVICES, PLAN, TELEMETRY, Building, Root, open_building
+from bldgctl.building.zones import Zones
+from bldgctl.errors import InputError
 from bldgctl.telemetry.coverage import best_spans, field_coverage
 from bldgctl.telemetry.table import Telemetry, load_telemetry
 from bldgctl.telemetry.weather.files import stored_weather
 from bldgctl.telemetry.weather.load import weather_spans
+from bldgctl.zoning import building_zones
+
+log = logging.getLogger(__name__)
 
 _RESULTS = ("*.json", "policies/*.safetensors", "models/*.safetensors", "export/export.json")
 
@@ -27,12 +33,15 @@ def status(name: str | None = None, *, root: Root = None) -> dict[str, Any]:
     devices = building.devices() if (building.path / DEVICES).exists() else None
     weather, files = weather_spans(building), stored_weather(building)
     telemetry = load_telemetry(building) if (building.path / TELEMETRY).exists() else None
+    zones = _zones(building) if plan and devices is not None else None
     report = {
         "name": building.name,
         "timezone": config.timezone,
         "floors": plan and plan.floors,
         "rooms": plan and len(plan.room_names),
         "area_m2": plan and round(plan.area_m2, 1),
+        "model_area_m2": zones and round(zones.plan.area_m2, 1),
+        "guessed_places": zones and {name: zones.names[zones.of_device[name]] for name in zones.guessed},
         "devices": None if devices is None else dict(Counter(device.type for device in devices)),
         "telemetry": telemetry and _describe(building, telemetry, {d.name for d in devices or ()}),
         "weather": {
@@ -44,6 +53,14 @@ def status(name: str | None = None, *, root: Root = None) -> dict[str, Any]:
         "results": [*(_stale_plan(building) if plan else ()), *results(building)],
     }
     return report | {"next": _next(report)}
+
+
+def _zones(building: Building) -> Zones | None:
+    try:
+        return building_zones(building)
+    except InputError as error:
+        log.warning("%s", error)
+        return None
 
 
 def _describe(building: Building, telemetry: Telemetry, devices: set[str]) -> dict[str, Any]:

@@ -1,7 +1,12 @@
+import time
+from types import SimpleNamespace
+
 import pytest
 import requests
 import smart_buildings
 from file_server import serving
+
+from bldgctl.recipes import download
 
 
 @pytest.fixture(autouse=True)
@@ -16,6 +21,14 @@ def loopback_only(tmp_path, monkeypatch):
         return get(url, **options)
 
     monkeypatch.setattr(requests, "get", guarded)
+
+
+@pytest.fixture(autouse=True)
+def waits(monkeypatch):
+    """The pauses that downloads ask for, which are not made."""
+    asked = []
+    monkeypatch.setattr(download, "time", SimpleNamespace(sleep=asked.append, time=time.time))
+    return asked
 
 
 @pytest.fixture

@@ -1,5 +1,7 @@
 import hashlib
 import random
+import time
+from email.utils import formatdate
 
 import pytest
 
@@ -87,3 +89,22 @@ def test_an_unusable_cache_names_the_setting(url, tmp_path):
     (tmp_path / "cache").write_text("a file")
     with pytest.raises(InputError, match="BLDGCTL_CACHE"):
         download(url)
+
+
+def test_tries_wait_longer_and_longer_or_as_long_as_the_server_asks(server, url, waits):
+    server.refusals = [
+        (503, ""),
+        (500, "soon"),
+        (429, "30"),
+        (503, formatdate(time.time() + 60, usegmt=True)),
+    ]
+    assert download(url, DIGEST).read_bytes() == CONTENT
+    assert waits == [1, 2, 30, pytest.approx(55, abs=5)]
+
+
+@pytest.mark.parametrize("refusal", [(403, ""), (503, "86400")])
+def test_a_refusal_that_will_last_is_not_waited_for(server, url, waits, refusal):
+    server.refusals = [refusal]
+    with pytest.raises(InputError, match=str(refusal[0])):
+        download(url)
+    assert not waits

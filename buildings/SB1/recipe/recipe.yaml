@@ -2,21 +2,21 @@ credit: >-
   SB1 is from Goldfeder et al., "The Smart Buildings Control Suite". Its plan and weather are from google/sbsim
   (Apache-2.0).
 folder: sb1
-address: https://raw.githubusercontent.com/s2t2/sbsim/4f32db25c1ef1b1d25d1abf083050d5e4069e9fb/smart_control/configs/resources/sb1/weather_data/
+address: https://raw.githubusercontent.com/google/sbsim/
 files:
+  - name: sb1.zip
+    url: https://storage.googleapis.com/gresearch/smart_buildings_dataset/tabular_data/sb1.zip
+    role: archive
+    optional: true
   - name: weather_2023.csv
-    url: 2023.csv
+    url: 5090221b4011642d72fc4dc0e58164bee77f3796/smart_control/configs/resources/sb1/weather_data/2023.csv
     sha256: 1d492ca5eb61c461a1fde38f7751ec3db6114873b9967d9ad112888fd673ff44
     role: weather
     optional: true
   - name: weather_2024.csv
-    url: 2024.csv
+    url: f09932c2abf59ad36818c590671b695a89950550/smart_control/configs/resources/sb1/weather_data/2024.csv
     sha256: 8151804b853c513cba7a452e749dcfc52ae425c38a82929acb1b2291d26795ca
     role: weather
-    optional: true
-  - name: sb1.zip
-    url: https://storage.googleapis.com/gresearch/smart_buildings_dataset/tabular_data/sb1.zip
-    role: archive
     optional: true
   - name: floorplan.npy  # used when a local copy has no archive
     role: plan

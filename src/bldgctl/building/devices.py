@@ -22,7 +22,7 @@ _KEYS = {
 class Device(Schema):
     """One piece of equipment. Sizes left out are estimated from the area served.
 
-    A VAV or sensor is placed by `at` or by `room`; with neither, it gets a zone of its own off the plan.
+    A VAV or sensor is placed by `at` or by `room`; with neither, its place on a drawn plan is guessed.
     A meter's airflow or internal heat covers its `floor` and `air_handler`, or else the whole building.
     """
 

@@ -1,18 +1,17 @@
 """Placing devices on the plan, and dividing its rooms into thermal zones."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 from skimage.graph import MCP_Geometric
 
 from bldgctl.building.devices import Device
+from bldgctl.building.guessing import Cell, guess_places
 from bldgctl.building.plan import OUTSIDE, Plan
 from bldgctl.building.schematic import with_boxes
 from bldgctl.errors import InputError, suggest
-
-Cell = tuple[int, int, int]
 
 
 @dataclass(frozen=True)
@@ -20,7 +19,7 @@ class Zones:
     """A zone is a room, or the part of an open-plan room that is nearest to one of its VAVs."""
 
     plan: Plan
-    """The building's plan, with a box added for each device that is not placed."""
+    """The building's plan. One with no drawing has a box added for each device that is not placed."""
     zone: NDArray[np.int32]
     """[floor, row, column]: the zone of each air cell, else -1."""
     names: tuple[str, ...]
@@ -28,6 +27,8 @@ class Zones:
     """[zone]: false for a schematic box."""
     of_device: dict[str, int]
     """The zone of each VAV and sensor."""
+    guessed: Mapping[str, Cell] = field(default_factory=dict)
+    """The cell given to each device that has no place on a drawn plan."""
 
 
 def locate(plan: Plan, device: Device) -> Cell | None:
@@ -70,9 +71,35 @@ def _nearest_air(room: NDArray[np.int32], row: int, column: int) -> tuple[int, i
     return row, column
 
 
-def divide(plan: Plan, devices: Sequence[Device]) -> Zones:
-    """Give each room a zone, split rooms among their VAVs, and add a zone for each unplaced device."""
-    cells = {device.name: locate(plan, device) for device in devices if device.in_zone}
+def divide(
+    plan: Plan,
+    devices: Sequence[Device],
+    peak_flow_m3s: Mapping[str, float] | None = None,
+    *,
+    guessed: Mapping[str, Cell] | None = None,
+) -> Zones:
+    """Give each room a zone, and split rooms among their VAVs.
+
+    On a drawn plan, a device with no place adds no floor area: it goes where `guessed` says, or else where
+    its airflow suggests (see `guess_places`). With no drawing, it gets a box of its own.
+    """
+    if not plan.drawing:
+        return divide_with_boxes(plan, devices)
+    placed = {d.name: cell for d in devices if d.in_zone and (cell := locate(plan, d))}
+    if guessed is None:
+        complete = len(placed) == sum(device.in_zone for device in devices)
+        guessed = {} if complete else guess_places(plan, devices, placed, peak_flow_m3s or {})
+    return _divide(plan, devices, placed | dict(guessed), guessed)
+
+
+def divide_with_boxes(plan: Plan, devices: Sequence[Device]) -> Zones:
+    """As `divide`, but each device with no place gets a box of its own beside the plan."""
+    return _divide(plan, devices, {d.name: locate(plan, d) for d in devices if d.in_zone}, {})
+
+
+def _divide(
+    plan: Plan, devices: Sequence[Device], cells: Mapping[str, Cell | None], guessed: Mapping[str, Cell]
+) -> Zones:
     unplaced = [name for name, cell in cells.items() if cell is None]
     rooms = len(plan.room_names)
     plan = with_boxes(plan, unplaced)
@@ -81,7 +108,7 @@ def divide(plan: Plan, devices: Sequence[Device]) -> Zones:
 
     outlets: dict[int, dict[Cell, None]] = {}
     for device in devices:
-        if device.type == "vav" and (cell := cells[device.name]):
+        if (device.type == "vav" or device.name in guessed) and (cell := cells[device.name]):
             outlets.setdefault(int(plan.room[cell]), {})[cell] = None
     for room, seeds in outlets.items():
         if len(seeds) > 1:
@@ -96,7 +123,7 @@ def divide(plan: Plan, devices: Sequence[Device]) -> Zones:
     of_device = {
         name: int(zone[cell]) if cell else rooms + unplaced.index(name) for name, cell in cells.items()
     }
-    return Zones(plan, zone, tuple(names), np.array(drawn), of_device)
+    return Zones(plan, zone, tuple(names), np.array(drawn), of_device, guessed)
 
 
 def _nearest_seed(inside: NDArray[np.bool_], seeds: Sequence[tuple[int, ...]]) -> NDArray[np.intp]:

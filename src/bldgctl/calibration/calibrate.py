@@ -33,7 +33,7 @@ from bldgctl.calibration.physical.space import Space, Vector, make_space
 from bldgctl.calibration.split import choose_split
 from bldgctl.errors import InputError, suggest
 from bldgctl.physics.parameters import PAPER, PARAMETERS, PLANT, Physics
-from bldgctl.recipes.catalogue import ensure
+from bldgctl.recipes.on_demand import ensure_fetched
 from bldgctl.runtime import use_device
 from bldgctl.telemetry.table import load_telemetry
 from bldgctl.twin.history.record import History, read_history
@@ -70,6 +70,7 @@ def calibrate(
     seed: int = 0,
     device: str | None = None,
     root: Root = None,
+    fetch: bool = False,
 ) -> dict[str, Any]:
     """Search with Optuna, refine by gradient, confirm on the full grid, and write `calibration.json`."""
     for flag, value, choices in (("physics", physics, Physics), ("sampler", sampler, Sampler)):
@@ -80,11 +81,11 @@ def calibrate(
     use_device(device)
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     database = None if storage is None else Database(storage)
-    ensure(name, root)
+    name = ensure_fetched(name, root, fetch=fetch)
     building = open_building(name, root)
     # Workers that share a study may share the directory too, so they lock it only to write the result.
     with nullcontext() if database else building.writing():
-        twin, telemetry = uncalibrated_twin(building, physics), load_telemetry(building)
+        twin, telemetry = uncalibrated_twin(building, physics, afresh=True), load_telemetry(building)
         provenance = building.provenance(MODEL_INPUTS, synthetic=telemetry.synthetic, seed=seed)
         split, length = choose_split(twin, telemetry, train, validate), parse_duration(horizon)
         length = min(length, max(span.end - span.start for span in (*split.train, *split.validation)))

@@ -1,3 +1,4 @@
+import sys
 from typing import Annotated, Any, Literal
 
 import typer
@@ -41,6 +42,9 @@ def command(
         float | None,
         typer.Option("--max-mae", min=0, help="Exit with 1 if validation TS-MAE is above this, in °C."),
     ] = None,
+    fetch: Annotated[
+        bool, typer.Option("--fetch", help="Fetch a public building that is not here yet, without asking.")
+    ] = False,
     seed: Seed = 0,
     device: Device = None,
     root: Root = None,
@@ -62,12 +66,23 @@ def command(
         seed=seed,
         device=device,
         root=root,
+        fetch=fetch or _agrees_to_fetch(name, root),
     )
     emit(result, as_json, _show)
     if max_mae is not None:
         side = "validation" if result["validation"] else "train"
         if not result["ts_mae"][side] <= max_mae:
             fail_gate(f"{side} TS-MAE is {result['ts_mae'][side]:.3f} °C, above --max-mae {max_mae:g}.")
+
+
+def _agrees_to_fetch(name: str | None, root: Root) -> bool:
+    from bldgctl.recipes.on_demand import absent_public
+
+    if not (
+        sys.stdin and sys.stdin.isatty() and sys.stderr.isatty() and (public := absent_public(name, root))
+    ):
+        return False
+    return typer.confirm(f"{public} is a public building that is not here yet. Fetch it now?", err=True)
 
 
 def _show(result: dict[str, Any]) -> None:

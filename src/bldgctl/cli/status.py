@@ -19,6 +19,11 @@ def show(report: dict[str, Any]) -> None:
         plan = f"{floors}, {rooms}, {report['area_m2']:,.0f} m²"
     say(f"{report['name']}: {plan}, time zone {report['timezone']}")
     say(f"Devices: {_counts(report['devices'] or {})}")
+    if report["model_area_m2"] not in (None, report["area_m2"]):
+        say(f"The model has {report['model_area_m2']:,.0f} m², as some devices have zones off the plan.")
+    if guessed := list(report["guessed_places"] or ()):
+        some = ", ".join(guessed[:3]) + ", ..." * (len(guessed) > 3)
+        say(f"Places guessed for {_count(len(guessed), 'device')}: {some}")
     spans = report["weather"]["measured"]
     simulated = report["telemetry"] is not None and report["telemetry"]["data"] == "simulated"
     source = "the simulation's" if simulated else "measured"

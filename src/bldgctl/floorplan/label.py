@@ -85,7 +85,8 @@ def describe(building: Building) -> dict[str, Any]:
     ]
     if unplaced := [d.name for d, cell in zip(devices, cells, strict=True) if d.in_zone and not cell]:
         log.warning(
-            "Not placed, so each gets a zone of its own off the plan: %s. Give them 'at' or 'room'.",
+            "Not placed, so each gets %s: %s. Give them 'at' or 'room'.",
+            "a room that is guessed from its airflow" if plan.drawing else "a zone of its own",
             ", ".join(unplaced[:8]) + (f" and {len(unplaced) - 8} more" if len(unplaced) > 8 else ""),
         )
     served = {row["room"] for row in rows if row["type"] == "vav"}

@@ -2,8 +2,12 @@
 
 import hashlib
 import logging
+import math
 import os
 import re
+import time
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
 from pathlib import Path, PurePosixPath
 from urllib.parse import urlsplit
 
@@ -17,8 +21,12 @@ from bldgctl.progress import progress
 
 log = logging.getLogger(__name__)
 
-ATTEMPTS = 3
+ATTEMPTS = 5
 """Tries in a row that may bring no new bytes."""
+FIRST_WAIT_S = 1.0
+"""The wait doubles after each try that brings nothing."""
+LONGEST_WAIT_S = 120.0
+"""A server that asks for a longer wait than this is given up on."""
 TIMEOUT_S = (15, 60)
 
 
@@ -67,11 +75,32 @@ def _transfer(url: str, part: Path) -> None:
         except requests.RequestException as error:
             failures = 0 if _size(part) > furthest else failures + 1
             furthest = max(furthest, _size(part))
-            if failures == ATTEMPTS:
+            wait_s = _wait_s(error, failures)
+            if failures == ATTEMPTS or wait_s > LONGEST_WAIT_S:
                 raise InputError(
                     f"Cannot download {url}: {_cause(error)}. Run the command again, which resumes, or give "
                     "a local copy with --from DIR."
                 ) from None
+            if wait_s > 2 * FIRST_WAIT_S:
+                log.info(
+                    "No download of %s yet: %s. Trying again in %.0f s.", part.stem, _cause(error), wait_s
+                )
+            time.sleep(wait_s)
+
+
+def _wait_s(error: requests.RequestException, failures: int) -> float:
+    """The time to leave before the next try. It is infinite where another try cannot help."""
+    reply, backoff = error.response, FIRST_WAIT_S * 2 ** (failures - 1) if failures else 0.0
+    if reply is None:
+        return math.inf if isinstance(error, ValueError | requests.exceptions.SSLError) else backoff
+    if reply.status_code < 500 and reply.status_code not in (408, 429):
+        return math.inf
+    asked = reply.headers.get("Retry-After", "").strip()  # seconds or a date: RFC 9110, section 10.2.3
+    with suppress(OverflowError, ValueError):
+        return max(
+            backoff, int(asked) if asked.isdigit() else parsedate_to_datetime(asked).timestamp() - time.time()
+        )
+    return backoff
 
 
 def _request(url: str, part: Path) -> None:

@@ -26,7 +26,7 @@ def gather(recipe: Recipe, source: Source) -> dict[File, Path]:
     found, absent = {}, []
     with progress("Getting files", len(recipe.files)) as advance:
         for file in recipe.files:
-            path = _remote(recipe, file, source) if remote else _local(recipe, file, local)
+            path = _remote_if_there(recipe, file, source) if remote else _local(recipe, file, local)
             if path is not None:
                 found[file] = path
             elif not file.optional:
@@ -39,6 +39,17 @@ def gather(recipe: Recipe, source: Source) -> dict[File, Path]:
             f"{recipe.folder}/; leave --from out to download."
         )
     return found
+
+
+def _remote_if_there(recipe: Recipe, file: File, mirror: Source) -> Path | None:
+    """An optional file that cannot be had is left out. An archive is optional only beside a local plan."""
+    try:
+        return _remote(recipe, file, mirror)
+    except InputError as error:
+        if not file.optional or file.role == "archive":
+            raise
+        log.warning("Going on without %s, which is optional. %s", file.name, error)
+        return None
 
 
 def _remote(recipe: Recipe, file: File, mirror: Source) -> Path | None:

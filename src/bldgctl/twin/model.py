@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from bldgctl.building.config import Config
 from bldgctl.building.directory import CALIBRATION, Building
-from bldgctl.building.zones import Zones, divide
+from bldgctl.building.zones import Zones
 from bldgctl.errors import InputError, suggest
 from bldgctl.physics.envelope.fabric import fabric
 from bldgctl.physics.envelope.geometry import Layout, summarise
@@ -26,6 +26,7 @@ from bldgctl.physics.solvers.grid import Grid
 from bldgctl.physics.solvers.reduced import Reduced
 from bldgctl.twin.equipment import Equipment, arrange
 from bldgctl.twin.operation import assumed_operation
+from bldgctl.zoning import building_zones, saved_guesses
 
 log = logging.getLogger(__name__)
 
@@ -118,9 +119,8 @@ class Twin:
         return model
 
 
-def uncalibrated_twin(building: Building, physics: Physics = "full") -> Twin:
-    config, plan, devices = building.config(), building.plan(), building.devices()
-    zones = divide(plan, devices)
+def uncalibrated_twin(building: Building, physics: Physics = "full", *, afresh: bool = False) -> Twin:
+    config, zones, devices = building.config(), building_zones(building, afresh=afresh), building.devices()
     mesh = build_mesh(zones)
     params = default_params(len(zones.names), physics)
     if physics == "full" and config.north_deg is not None:
@@ -173,6 +173,7 @@ def describe(twin: Twin) -> dict[str, Any]:
 
     return {
         "zones": list(twin.equipment.labels),
+        "guessed": saved_guesses(twin.zones),
         "fits": [plain(fit) for fit in (twin.params, *twin.ensemble)],
         "habits": plain(twin.habits._asdict()),
     }

@@ -3,6 +3,7 @@ import json
 import pickle
 import re
 import shlex
+import sys
 import zipfile
 from datetime import UTC, datetime, timedelta, timezone
 from pathlib import Path
@@ -13,15 +14,20 @@ import pandas as pd
 import pytest
 import pytz
 from dateutil.tz import tzutc
-from smart_buildings import FROZEN, JULY, OUTAGE, build, rewrite, small_plan
+from smart_buildings import FROZEN, HANDLERS, JULY, OUTAGE, build, rewrite, small_plan, true_patches
 
+from bldgctl.building.devices import Device
 from bldgctl.building.directory import open_building
-from bldgctl.building.zones import divide
+from bldgctl.building.zones import locate
 from bldgctl.errors import InputError
+from bldgctl.recipes import sources
 from bldgctl.recipes.fetch import fetch
+from bldgctl.recipes.smart_buildings import origin
 from bldgctl.recipes.smart_buildings import telemetry as archive
+from bldgctl.recipes.smart_buildings.layout_map import places
 from bldgctl.recipes.smart_buildings.pickles import load_plain
-from bldgctl.telemetry.table import load_telemetry
+from bldgctl.telemetry.table import load_telemetry, store
+from bldgctl.zoning import building_zones
 
 PARTITION = "tabular/sb1/2023_b"
 LAYOUT = "tabular/device_layout_map.json"
@@ -52,6 +58,7 @@ def test_a_served_archive_gives_its_readings_in_si(cli, stand_in, server):
     assert report["telemetry"]["masked_by_point"][first] == {"outage": 24, "stuck": 23}
 
 
+@pytest.mark.slow
 def test_calibrate_needs_no_other_step_and_takes_the_papers_split(cli, stand_in):
     outcome = cli("calibrate", "SB1", "--trials", 4000)
     assert outcome.code == 2 and "`bldgctl fetch SB1`" in outcome.err
@@ -79,20 +86,120 @@ def test_the_recorded_rewards_are_named_and_line_up_with_the_observations(root, 
     )
 
 
-@pytest.mark.parametrize("turned", [False, True])
-def test_devices_are_placed_where_the_map_fits_and_are_zones_otherwise(cli, stand_in, tmp_path, turned):
-    layout = json.loads(zipfile.ZipFile(stand_in.path).read(LAYOUT))
-    layout = {name: [cell[::-1] if turned else cell for cell in cells] for name, cells in layout.items()}
+def assert_mapped_boxes_are_in_their_rooms(stand_in):
+    building = open_building("SB1")
+    plan, devices = building.plan(), {device.name: device for device in building.devices()}
+    assert {name for name, device in devices.items() if device.at} == set(stand_in.mapped)
+    for name in stand_in.mapped:
+        truly = Device(name=name, type="vav", at=stand_in.true_places[name])
+        assert plan.room[locate(plan, devices[name])] == plan.room[locate(plan, truly)], name
+    zones = building_zones(building)
+    assert len(set(zones.of_device.values())) == len(stand_in.vavs)
+    assert {name: cell[0] for name, cell in zones.guessed.items()} == dict.fromkeys(
+        set(stand_in.vavs) - set(stand_in.mapped), 1
+    )
+
+
+@pytest.mark.parametrize(("enlarged", "turned"), [(1, False), (1, True), (2, False), (3, False)])
+def test_the_maps_scale_and_axes_come_from_its_fit(cli, stand_in, tmp_path, enlarged, turned):
+    def redrawn(cells):
+        cells = enlarged * np.reshape(cells, (-1, 1, 2)) + np.argwhere(np.ones((enlarged, enlarged)))
+        return cells.reshape(-1, 2)[:, :: -1 if turned else 1].tolist()
+
+    layout = {
+        name: redrawn(cells)
+        for name, cells in json.loads(zipfile.ZipFile(stand_in.path).read(LAYOUT)).items()
+    }
     outcome = cli(
         "fetch", "SB1", "--from", rewrite(stand_in.path, tmp_path / "a.zip", {LAYOUT: json.dumps(layout)})
     )
-    assert "5 of 8 zone devices" in outcome.err and "bldgctl label SB1 --web" in outcome.err
+    assert "3 of 8 zone devices" in outcome.err and "bldgctl label SB1 --web" in outcome.err
+    assert "Places guessed for 3 devices" in outcome.out
+    assert_mapped_boxes_are_in_their_rooms(stand_in)
+
+
+@pytest.mark.slow
+def test_sb1_as_published_has_its_boxes_in_their_rooms_and_its_own_area(root, data, tmp_path):
+    stand_in = build(tmp_path / "sb1.zip", np.load(data / "sb1" / "floorplan.npy"))
+    report = fetch("SB1", stand_in.path)
+    assert (len(stand_in.mapped), len(report["guessed_places"])) == (54, 69)
+    assert report["model_area_m2"] == pytest.approx(8717, rel=0.01)
+    assert_mapped_boxes_are_in_their_rooms(stand_in)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("redraw", [lambda cells: [371, 0] + cells * [-1, 1], lambda cells: cells + 25])
+def test_a_mirrored_or_shifted_map_of_sb1_places_nothing(data, redraw):
+    plan = np.load(data / "sb1" / "floorplan.npy")
+    assert not places(plan, {code: redraw(cells) for code, cells in list(true_patches(plan).items())[:54]})
+
+
+def test_a_place_off_the_building_is_left_out_alone(stand_in):
+    patches = true_patches(small_plan()) | {"stray": np.argwhere(np.ones((5, 30)))}
+    assert set(places(small_plan(), patches)) == set(stand_in.vavs)
+
+
+def test_each_floor_has_the_air_handler_that_its_discharge_temperatures_follow(root, stand_in):
+    fetch("SB1", stand_in.path)
+    serving = {
+        (device.floor, device.air_handler)
+        for device in open_building("SB1").devices()
+        if device.type == "vav"
+    }
+    assert serving == {(1, HANDLERS[1]), (2, "SB1:AHU:AC-1")}
+
+
+def test_the_directory_records_the_estimates_and_whether_it_is_the_published_archive(
+    root, tmp_path, monkeypatch
+):
+    def fetched(**options):
+        fetch("SB1", build(tmp_path / "sb1.zip", **options).path, force=True)
+        return origin.read_origin(open_building("SB1"))
+
+    assert not (found := fetched(synthetic=False)).published_sb1
     building = open_building("SB1")
-    devices = {device.name: device for device in building.devices()}
-    assert {name for name, device in devices.items() if device.at} == set(stand_in.placed)
-    for name, (left, top) in stand_in.placed.items():
-        assert 0 < devices[name].at[0] - left < 40 and 0 < devices[name].at[1] - top < 30
-    assert len(set(divide(building.plan(), building.devices()).of_device.values())) == 8
+    table = load_telemetry(building).table
+    assert set(found.estimated_energy) == set(table.filter(like="energy_rate")) != set()
+    metadata = pickle.loads(zipfile.ZipFile(tmp_path / "sb1.zip").read(f"{PARTITION}/metadata.pickle"))
+    monkeypatch.setattr(origin, "PUBLISHED_ROWS", {"2023_b": len(metadata["observation_timestamps"])})
+    monkeypatch.setattr(origin, "PUBLISHED_OBSERVATIONS", len(metadata["observation_ids"]))
+    assert not fetched(synthetic=True).published_sb1
+    assert fetched(synthetic=False).published_sb1
+    store(building, table + 1, synthetic=False, replace=True)
+    assert not origin.read_origin(building).published_sb1
+
+
+@pytest.fixture
+def published(server, stand_in, monkeypatch):
+    """The published addresses lead to loopback, which has the archive and no weather."""
+    server.files["sb1.zip"] = stand_in.path.read_bytes()
+    download = sources.download
+    monkeypatch.setattr(
+        sources, "download", lambda url, digest, name: download(f"{server.url}/{name}", digest, name)
+    )
+    return server
+
+
+def test_fetch_goes_on_without_the_weather_but_not_without_the_archive(cli, published):
+    archive = published.files.pop("sb1.zip")
+    assert "There is no file at" in cli("fetch", "SB1").err and len(published.requests) == 1
+    published.files |= {"sb1.zip": archive, "weather_2024.csv": b"not the published file"}
+    outcome = cli("fetch", "SB1")
+    assert outcome.code == 0 and outcome.err.count("Going on without weather_") == 2
+
+
+@pytest.mark.parametrize(
+    ("flags", "typed", "fetches"),
+    [((), None, False), (("--fetch",), None, True), ((), "y", True), ((), "n", False)],
+)
+def test_calibrate_fetches_only_when_told_to(cli, root, published, monkeypatch, flags, typed, fetches):
+    if typed:
+        monkeypatch.setattr("sys.stdin", io.StringIO(typed + "\n"))
+        for stream in (sys.stdin, sys.stderr):
+            monkeypatch.setattr(stream, "isatty", lambda: True)
+    outcome = cli("calibrate", "sb1", "--horizon", "soon", *flags)
+    assert ("Fetch it now?" in outcome.err) == bool(typed)
+    assert bool(published.requests) == (root / "SB1").exists() == ("soon" in outcome.err) == fetches
 
 
 def test_a_map_for_another_canvas_places_nothing(root, stand_in, tmp_path):
@@ -111,11 +218,11 @@ def test_an_unusable_map_still_gives_zones(root, stand_in, tmp_path, layout):
 def test_another_building_in_the_same_layout(cli, tmp_path):
     build(tmp_path / "sb7.zip", small_plan()[:86], building="sb7")
     outcome = cli("fetch", "SB7", "--from", tmp_path, "--json")
-    assert (outcome.json["floors"], outcome.json["devices"]["vav"]) == (1, 4)
+    assert (outcome.json["floors"], outcome.json["devices"]["vav"]) == (1, 5)
     assert "no time zone" in outcome.err
     advice = re.search(r"`bldgctl (onboard [^`]*)M_PER_PX`", outcome.err)[1]
     assert cli(*shlex.split(advice), 0.5, "--json").json["area_m2"] > 2 * outcome.json["area_m2"]
-    assert sum(device.at is not None for device in open_building("SB7").devices()) == 3
+    assert sum(device.at is not None for device in open_building("SB7").devices()) == 5
 
 
 def test_partitions_are_joined_as_far_as_memory_allows(cli, tmp_path, monkeypatch):

@@ -15,8 +15,10 @@ from bldgctl.errors import InputError
 from bldgctl.floorplan.label import write_generated
 from bldgctl.floorplan.onboard import onboard
 from bldgctl.recipes.catalogue import Recipe
-from bldgctl.recipes.smart_buildings.devices import Point, places
+from bldgctl.recipes.smart_buildings.devices import connect, patches
 from bldgctl.recipes.smart_buildings.files import PLAN, Archive
+from bldgctl.recipes.smart_buildings.layout_map import Point, places
+from bldgctl.recipes.smart_buildings.origin import record_origin
 from bldgctl.recipes.smart_buildings.telemetry import read_archive
 from bldgctl.telemetry.table import store
 
@@ -40,12 +42,14 @@ def build_from_archive(building: Building, recipe: Recipe, path: Path, span: Spa
     train = recipe.building.split.train
     focus = parse_span(train[0], recipe.building.timezone).start if train else None
     recording = read_archive(archive, building.path.parent, span, focus)
-    points, plan = places(np.load(canvas), archive.layout(), recording.devices), building.plan()
+    points, plan = places(np.load(canvas), patches(archive.layout(), recording.devices)), building.plan()
     devices = [_placed(plan, device, points.get(id_)) for id_, device in recording.devices.items()]
+    devices = connect(devices, recording.table)
     write_generated(building, devices)
     _report(building, devices)
 
     store(building, recording.table, synthetic=recording.synthetic, quality=recording.quality)
+    record_origin(building, recording.published_sb1, recording.estimated)
     with atomic(building.path / REWARDS) as scratch:
         recording.rewards.rename_axis("time").to_parquet(scratch)
 
@@ -64,13 +68,19 @@ def _report(building: Building, devices: list[Device]) -> None:
     zoned = [device for device in devices if device.in_zone]
     if unplaced := [device.name for device in zoned if device.at is None]:
         log.warning(
-            "%d of %d zone devices have no usable place in the archive (%s%s). Each is a zone off "
-            "the plan. To place them, run `bldgctl label %s --web`, or give them `at` or `room` in %s.",
-            *(len(unplaced), len(zoned), ", ".join(unplaced[:3]), ", ..." * (len(unplaced) > 3)),
-            *(building.name, DEVICES),
+            "%d of %d zone devices have no usable place in the archive (%s). Each is given a room by its "
+            "airflow, which is a guess. To place them, run `bldgctl label %s --web`.",
+            len(unplaced),
+            len(zoned),
+            ", ".join(unplaced[:3]) + ", ..." * (len(unplaced) > 3),
+            building.name,
         )
-    if sum(device.type == "air_handler" for device in devices) > 1:
-        log.warning(
-            "The archive does not say which air handler serves each VAV. Set `air_handler` in %s.",
+    handlers = [device for device in devices if device.type == "air_handler"]
+    if len(handlers) > 1:
+        by_floor = [f"{handler.name} serves floor {handler.floor}" for handler in handlers if handler.floor]
+        log.info(
+            "The archive does not say which air handler serves each VAV, so %s. To change that, set "
+            "`air_handler` in %s.",
+            " and ".join(by_floor) or f"{handlers[0].name} serves all",
             DEVICES,
         )

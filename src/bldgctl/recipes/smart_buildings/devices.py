@@ -1,20 +1,21 @@
-"""An archive's devices: their names, their kinds, and their places on the plan."""
+"""An archive's devices: their names, their kinds, their floors and their air handlers."""
 
-import logging
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import ndimage
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
 
 from bldgctl.building import fields
 from bldgctl.building.devices import Device
 from bldgctl.recipes.smart_buildings.files import Archive, Partition
 
-log = logging.getLogger(__name__)
-
+UNKNOWN_MISFIT_K = 10.0
+_CODE = re.compile(r"\b([1-9]\d?)-\d+-\d+")
+"""The number in a code such as `VAV RH 2-2-68`, which begins with the floor."""
 _VAV_TYPE = 4
 _ZONE_FIELDS = {
     *(fields.ZONE_TEMPERATURE, fields.HEATING_SETPOINT, fields.COOLING_SETPOINT, fields.AIRFLOW),
@@ -31,8 +32,6 @@ FIELDS = {
     fields.WEATHER: {fields.OUTSIDE_TEMPERATURE, fields.DEW_POINT, fields.HUMIDITY},
 }
 """The fields that are kept for each kind of device."""
-
-Point = tuple[float, float]
 
 
 def identify(archive: Archive, partitions: Sequence[Partition]) -> tuple[dict[str, Device], str | None]:
@@ -60,7 +59,8 @@ def identify(archive: Archive, partitions: Sequence[Partition]) -> tuple[dict[st
     devices = {}
     for id_, kind in kinds.items():
         name = codes[id_] if uses[codes[id_]] == 1 else _plain(f"{codes[id_]} {id_}")
-        keys: dict[str, Any] = {"floor": floors.get(id_)} if kind in ("vav", "sensor") else {}
+        floor = floors.get(id_) or (int(coded[1]) if (coded := _CODE.search(codes[id_])) else None)
+        keys: dict[str, Any] = {"floor": floor} if kind in ("vav", "sensor") else {}
         if kind == "vav" and fields.REHEAT_VALVE not in seen[id_]:
             keys["reheat"] = "none"
         devices[id_] = Device.model_validate({"name": name, "type": kind, **keys})
@@ -85,47 +85,45 @@ def _kind(found: set[str], info: Mapping[str, Any]) -> str | None:
     return "boiler" if found & {fields.WATER_SETPOINT, fields.GAS_POWER} else None
 
 
-def places(
-    canvas: NDArray[Any], layout: Mapping[str, Any], devices: Mapping[str, Device]
-) -> dict[str, Point]:
-    """The `[x, y]` of each device, by id, whose cells in the layout map make a room of the plan."""
+def patches(layout: Mapping[str, Any], devices: Mapping[str, Device]) -> dict[str, Any]:
+    """The layout map's entry for each zone device that has one, by id."""
     by_name = {_plain(key): cells for key, cells in layout.items()}
-    listed = {
-        id_: _cells(by_name.get(device.name, by_name.get(id_)))
+    return {
+        id_: by_name.get(device.name, by_name.get(id_))
         for id_, device in devices.items()
         if device.in_zone and (device.name in by_name or id_ in by_name)
     }
-    rooms = ndimage.label(canvas == 0)[0]
-    # Whether a cell is [row, column] or [column, row] is not documented.
-    turned = {id_: cells[:, ::-1] for id_, cells in listed.items()}
-    fitting = max(_fitting(rooms, listed), _fitting(rooms, turned), key=len)
-    if misfits := len(listed) - len(fitting):
-        log.warning(
-            "%d of the %d places in the archive's layout map fit no room of its plan.", misfits, len(listed)
-        )
-    return fitting
 
 
-def _cells(value: Any) -> NDArray[np.int64]:
-    try:
-        cells = np.array(value, np.int64)
-    except (TypeError, ValueError, OverflowError):
-        return np.empty((0, 2), np.int64)
-    return cells if cells.shape[1:] == (2,) else np.empty((0, 2), np.int64)
+def connect(devices: Sequence[Device], table: pd.DataFrame) -> list[Device]:
+    """The devices with one air handler for each floor, as in google/sbsim's model of SB1.
 
+    The archive does not say which. A floor takes the one whose supply temperature its boxes' coolest
+    discharge follows best. Where that is not logged, handlers and floors are paired in order.
+    """
 
-def _fitting(rooms: NDArray[np.int32], listed: Mapping[str, NDArray[np.int64]]) -> dict[str, Point]:
-    sizes = np.bincount(rooms.ravel())
-    inside, filling = {}, {}
-    for id_, cells in listed.items():
-        on_plan = cells[((cells >= 0) & (cells < rooms.shape)).all(axis=1)]
-        under = rooms[on_plan[:, 0], on_plan[:, 1]]
-        room = np.bincount(under[under > 0], minlength=1).argmax()
-        within = on_plan[under == room]
-        if room and len(within) >= 0.9 * len(cells):
-            row, column = within[np.argmin(((within - within.mean(0)) ** 2).sum(1))].tolist()
-            inside[id_] = (column + 0.5, row + 0.5)
-            if len(within) >= 0.7 * sizes[room]:
-                filling[id_] = inside[id_]
-    # In a map made for another canvas, some patches land inside a large room by chance.
-    return inside if 2 * len(inside) >= len(listed) else filling
+    def logged(device: Device, field: str) -> bool:
+        return (column := fields.column(device.name, field)) in table and bool(table[column].notna().any())
+
+    boxes = [device for device in devices if device.type == "vav"]
+    floors = sorted({box.floor for box in boxes if box.floor})
+    handlers = [device for device in devices if device.type == "air_handler"]
+    commanded = [handler for handler in handlers if logged(handler, fields.SUPPLY_SETPOINT)]
+    handlers = commanded if len(commanded) >= len(floors) else handlers
+    if not 1 < len(floors) <= len(handlers):
+        return list(devices)
+    supply = table.reindex(columns=[fields.column(h.name, fields.SUPPLY_TEMPERATURE) for h in handlers])
+    misfit = 1e-3 * np.abs(np.arange(len(floors))[:, None] - np.arange(len(handlers)))
+    for row, floor in enumerate(floors):
+        own = [box for box in boxes if box.floor == floor and logged(box, fields.DISCHARGE_TEMPERATURE)]
+        coolest = table[[fields.column(box.name, fields.DISCHARGE_TEMPERATURE) for box in own]].min(axis=1)
+        misfit[row] += supply.sub(coolest, axis=0).abs().median().fillna(UNKNOWN_MISFIT_K).to_numpy()
+    serving = {floors[row]: handlers[at].name for row, at in np.transpose(linear_sum_assignment(misfit))}
+    floor_of = {name: floor for floor, name in serving.items()}
+
+    def connected(device: Device) -> Device:
+        if device.type == "vav" and device.floor in serving:
+            return device.model_copy(update={"air_handler": serving[device.floor]})
+        return device.model_copy(update={"floor": floor_of.get(device.name, device.floor)})
+
+    return [connected(device) for device in devices]

@@ -19,6 +19,7 @@ from bldgctl.errors import InputError
 from bldgctl.progress import progress
 from bldgctl.recipes.smart_buildings.devices import FIELDS, identify
 from bldgctl.recipes.smart_buildings.files import REWARD_COLUMNS, Archive, Matrix, Partition, read_columns
+from bldgctl.recipes.smart_buildings.origin import is_published_sb1
 from bldgctl.telemetry.quality import Screen
 from bldgctl.telemetry.resample import milliseconds
 
@@ -42,6 +43,9 @@ class Recording:
     rewards: pd.DataFrame
     """The archive's own reward matrix, each row at the end of its step."""
     synthetic: bool
+    published_sb1: bool
+    estimated: list[str]
+    """The table's energy rates. They come from the reward info, which computes them from other readings."""
 
 
 def read_archive(archive: Archive, scratch: Path, span: Span | None, focus: pd.Timestamp | None) -> Recording:
@@ -96,7 +100,16 @@ def read_archive(archive: Archive, scratch: Path, span: Span | None, focus: pd.T
     )
     counts = {names[source]: counts for source, counts in quality.items() if counts}
     recorded = pd.DataFrame(rewards, index=index).dropna(how="all")
-    return Recording(devices, table, counts, recorded, any(partition.synthetic for partition in chosen))
+    computed = {source for partition in chosen for source in partition.reward_info.columns}
+    return Recording(
+        devices=devices,
+        table=table,
+        quality=counts,
+        rewards=recorded,
+        synthetic=any(partition.synthetic for partition in chosen),
+        published_sb1=is_published_sb1(chosen),
+        estimated=[name for source, name in names.items() if source in computed and "energy" in source],
+    )
 
 
 def _span_of(partition: Partition) -> Span:

@@ -15,12 +15,12 @@ from PIL import Image
 
 from bldgctl.building.directory import Root, open_building
 from bldgctl.building.files import atomic
-from bldgctl.building.zones import divide
 from bldgctl.control.simulate import OnFrame
 from bldgctl.errors import InputError
 from bldgctl.progress import progress
 from bldgctl.report.plots.floors import COVERS, Floors
 from bldgctl.report.style import INK, RED, drawing, short, sign
+from bldgctl.zoning import building_zones
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ def save_heat_maps(
     if not frames:
         raise InputError("The run gave no frame for a heat map. Simulate an hour or more.")
     building = open_building(name, root)
-    floors = Floors(divide(building.plan(), building.devices()))
+    floors = Floors(building_zones(building))
     for file in files:
         with drawing(), atomic(file) as scratch:
             if file.suffix.lower() == ".png":

@@ -13,13 +13,13 @@ from matplotlib.patches import Patch
 
 from bldgctl.building import fields
 from bldgctl.building.directory import Building
-from bldgctl.building.zones import divide
 from bldgctl.report.page import Blocks, Headline, Picture, Table, Text, count, some, spans_text
 from bldgctl.report.plots.floors import Floors
 from bldgctl.report.style import BLUE, FAINT, PALE_BLUE, legend, panels, short
 from bldgctl.telemetry.quality import REASONS
 from bldgctl.telemetry.table import load_telemetry
 from bldgctl.twin.equipment import arrange
+from bldgctl.zoning import building_zones
 
 MOST_COLUMNS = 1000
 MOST_POINTS = 20
@@ -27,7 +27,7 @@ MOST_POINTS = 20
 
 def plan_blocks(building: Building, status: Mapping[str, Any]) -> Blocks:
     devices = building.devices() if status["devices"] else ()
-    zones = divide(building.plan(), devices)
+    zones = building_zones(building)
     equipment, floors = arrange(devices, zones), Floors(zones, detail=1.2)
     kinds = [
         count(amount, kind.replace("_", " ").replace("vav", "VAV"))
