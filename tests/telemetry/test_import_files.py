@@ -80,7 +80,11 @@ def test_synthetic_data_does_not_join_measurements(cli, log, root):
         (b"time,OAT\n2023-07-13 01:00,60\n", ["--clock", "Mars"], "--clock"),
         (b"time,OAT\n2023-07-13 01:00,60\n", ["--encoding", "hex"], "not an encoding"),
         (b"time,OAT\n2023-07-13 01:00,60\n", ["--timezone", "UTC"], "--clock UTC"),
-        (b"time,OAT\n2123-07-13 01:00,60\n2123-07-13 01:01,60\n", [], "over the limit"),
+        (
+            b"time,OAT\n2024-03-13 01:00:00,60\n2024-03-13 01:00:01,60\n2024-07-13 01:00,60\n",
+            [],
+            "over the limit",
+        ),
         (b"time" + b",x" * 20_000 + b"\n2023-07-13 01:00" + b",1" * 20_000, [], "20,000 columns"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
 
+import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
@@ -106,7 +107,16 @@ class Building:
         """`synthetic` for what our own model made up; else `simulated` by EnergyPlus, or `measured`."""
         if synthetic:
             return "synthetic"
-        return "simulated" if (self.path / ENERGYPLUS).exists() else "measured"
+        return (
+            "simulated" if (self.path / ENERGYPLUS).exists() or self._imported_as_simulated() else "measured"
+        )
+
+    def _imported_as_simulated(self) -> bool:
+        try:
+            record = json.loads(pq.read_schema(self.path / TELEMETRY).metadata[b"bldgctl"])
+            return bool(record["provenance"]["data"] == "simulated")
+        except (OSError, ValueError, KeyError, TypeError):
+            return False
 
     def changed_since(self, provenance: Mapping[str, Any]) -> list[str]:
         """The input files of a result whose content has changed since it was made.

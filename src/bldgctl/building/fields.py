@@ -40,6 +40,7 @@ COOLING_POWER = "air_conditioning_electrical_energy_rate"
 REHEAT_POWER = "reheat_electrical_energy_rate"
 PUMP_POWER = "pump_electrical_energy_rate"
 HVAC_POWER = "hvac_electrical_energy_rate"
+BUILDING_POWER = "building_electrical_energy_rate"
 GAS_POWER = "natural_gas_heating_energy_rate"
 
 OUTSIDE_TEMPERATURE = "outside_air_temperature_sensor"
@@ -55,7 +56,7 @@ UNITS: dict[str, str] = {
     **dict.fromkeys((SUPPLY_TEMPERATURE, SUPPLY_SETPOINT, MIXED_TEMPERATURE, RETURN_TEMPERATURE), "degC"),
     **dict.fromkeys((WATER_TEMPERATURE, WATER_SETPOINT, OUTSIDE_TEMPERATURE, DEW_POINT), "degC"),
     **dict.fromkeys((DAMPER, REHEAT_VALVE, RADIATOR_VALVE, FAN_SPEED, HUMIDITY, CLOUD_COVER), "%"),
-    **dict.fromkeys((HVAC_HEAT, INTERNAL_HEAT), "W"),
+    **dict.fromkeys((HVAC_HEAT, INTERNAL_HEAT, BUILDING_POWER), "W"),
     **dict.fromkeys((FAN_POWER, COOLING_POWER, REHEAT_POWER, PUMP_POWER, HVAC_POWER, GAS_POWER), "W"),
     **dict.fromkeys((GHI, DNI, DHI), "W/m2"),
     **dict.fromkeys((AIRFLOW, MIN_AIRFLOW_SETPOINT), "m3/s"),

@@ -2,17 +2,18 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from bldgctl.building import fields
 from bldgctl.errors import InputError
-from bldgctl.telemetry.notes import Notes
+from bldgctl.telemetry.meters import accumulates, rates_of_total, step_lengths
+from bldgctl.telemetry.notes import GUESSES, TIMES, Notes
 from bldgctl.telemetry.points.map import Use
-from bldgctl.telemetry.points.unit_choice import fitting_scale
+from bldgctl.telemetry.points.unit_choice import possible_scales
 from bldgctl.telemetry.quality import Screen, believable
+from bldgctl.telemetry.readers.header import Marks
 from bldgctl.telemetry.resample import GAP, HOUR, JITTER, Times, Values, kind_of, regular_step
 from bldgctl.telemetry.units import FIELDS, STATE, Unit
 
@@ -33,10 +34,19 @@ class Series:
     """NaN where a reading was masked."""
     rhythm: Rhythm
     masked: Counter[str]
+    unit: Unit
+    """That of the file."""
+    logged: str = ""
+    """How it was taken to be logged, as a map would say, unless that is plain."""
+    covers: Times | None = None
+    """For a meter: how long before its time each rate held."""
 
 
-def make_series(uses: Sequence[Use], units: Sequence[Unit], notes: Notes) -> list[Series]:
-    rhythms = _rhythms(uses)
+def make_series(
+    uses: Sequence[Use], units: Sequence[Unit], notes: Notes, stamps: Marks | None = None
+) -> list[Series]:
+    """`stamps` overrides what each file says that its stamps mark."""
+    rhythms = _rhythms(uses, units)
     zones = (use.trend.values for use in uses if use.rule.field == fields.ZONE_TEMPERATURE)
     zones_move = any(np.unique(believable(values)).size > 1 for values in zones)
     outages: dict[str, list[Times]] = {}
@@ -60,12 +70,17 @@ def make_series(uses: Sequence[Use], units: Sequence[Unit], notes: Notes) -> lis
             screen.mask(
                 (screen.values == 0) & np.isin(screen.times, np.concatenate(outages[rule.device])), "outage"
             )
+        marks = point.marks if stamps is None or point.marks == "interval" else stamps
+        covers, logged = None, "on_change" if rhythm.on_change else ""
         if unit.is_amount:
-            rhythm = _to_rate(screen, use, rhythm, notes)
+            covers, logged = _to_rate(screen, use, rhythm, marks, notes)
         elif rule.logged == "accumulating":
             raise InputError(
                 f"{point.title} is `accumulating`, so it needs a unit of energy such as kWh in the map."
             )
+        elif marks == "interval" or (marks == "start" and kind_of(use.column) == "rate"):
+            lengths = step_lengths(screen.times, rhythm.step, regular=rhythm.regular, forward=True)
+            screen.times = screen.times + lengths * (not rhythm.on_change)
         screen.values = unit.convert(screen.values)
         if (scale := rule.scale * (100 if unit == STATE and FIELDS[rule.field] == "%" else 1)) != 1:
             screen.values = screen.values * scale
@@ -74,11 +89,19 @@ def make_series(uses: Sequence[Use], units: Sequence[Unit], notes: Notes) -> lis
             _doubt_scale(screen, use, unit, notes)
             screen.jumps()
             screen.stuck(others_move=zones_move)
-        if use.trend.conflicts:
+        if use.trend.conflicts and not (point.provider and point.provider.weather):
             share = "most" if 2 * use.trend.conflicts > use.trend.times.size else "some"
-            notes.add(point.title, f"{share} times come again with other values; the later row was kept.")
-        found[index] = Series(use, screen.times, screen.values, rhythm, screen.counts)
+            notes.add(
+                point.title,
+                f"{share} times come again with other values; the later row was kept.",
+                TIMES * (share == "some"),
+            )
+        found[index] = Series(use, screen.times, screen.values, rhythm, screen.counts, unit, logged, covers)
     return [found[index] for index in range(len(uses))]
+
+
+def shifted(one: Series, by_ms: int) -> Series:
+    return replace(one, times=one.times + by_ms) if by_ms else one
 
 
 def _is_exact(use: Use) -> bool:
@@ -97,7 +120,7 @@ def _readings(use: Use, rhythm: Rhythm | None = None) -> tuple[Times, Values]:
     return trend.times[~blank], trend.values[~blank]
 
 
-def _rhythms(uses: Sequence[Use]) -> list[Rhythm]:
+def _rhythms(uses: Sequence[Use], units: Sequence[Unit]) -> list[Rhythm]:
     """How each point was logged. One that might be on change is taken to be if most of its file is."""
     shared: dict[int, Rhythm] = {}
     rhythms, evidence = [], []
@@ -114,7 +137,8 @@ def _rhythms(uses: Sequence[Use]) -> list[Rhythm]:
     for index, (use, level) in enumerate(zip(uses, evidence, strict=True)):
         file = use.trend.point.file
         on_change = level == 2 or (level == 1 and votes[file, 2] > votes[file, 0] / 2)
-        if use.rule.logged == "on_change" or (on_change and use.rule.logged != "regularly"):
+        on_change = use.rule.logged == "on_change" or (on_change and use.rule.logged != "regularly")
+        if on_change and not units[index].is_amount:
             rhythms[index] = Rhythm(rhythms[index].step, regular=False, on_change=True)
     return rhythms
 
@@ -135,7 +159,9 @@ def _change_evidence(use: Use, times: Times, values: Values, rhythm: Rhythm) -> 
     A regular log of a sensor often repeats a value. A log of changes has gaps there instead.
     """
     setting = kind_of(use.column) == "setting"
-    if setting and not rhythm.regular:
+    if setting and (
+        not rhythm.regular or (times.size < 3 and use.trend.point.alone and use.origin != "heading")
+    ):
         return 2
     gapped = np.diff(times) > GAP * rhythm.step
     if rhythm.regular and not gapped.any():
@@ -153,57 +179,29 @@ def _change_evidence(use: Use, times: Times, values: Values, rhythm: Rhythm) -> 
     return 2 if (setting and not repeats) or idle or (many and (coarse or gapped.mean() > 0.3)) else 1
 
 
-def _to_rate(screen: Screen, use: Use, rhythm: Rhythm, notes: Notes) -> Rhythm:
-    """Turn amounts into amounts a second, in place."""
-    rows = np.flatnonzero(~np.isnan(screen.values))
-    amounts = screen.values[rows]
-    accumulating = use.rule.logged in ("accumulating", "on_change") or (
-        not use.rule.logged and _accumulates(amounts)
-    )
+def _to_rate(screen: Screen, use: Use, rhythm: Rhythm, marks: Marks, notes: Notes) -> tuple[Times, str]:
+    """Turn amounts into amounts a second, in place. Returns the time each covers, and the `logged`."""
+    logged = use.rule.logged or ("accumulating" if accumulates(screen.values) else "regularly")
+    title = use.trend.point.title
     if not use.rule.logged:
-        meaning = "a meter's running total" if accumulating else "the energy used in each step"
-        notes.add(use.trend.point.title, f"read as {meaning}. Set `logged` in a --map if that is wrong.")
-    if not accumulating:
-        gaps = pd.Series(np.diff(screen.times, prepend=screen.times[0] - (rhythm.step or HOUR)))
-        usual = gaps.rolling(5, center=True, min_periods=1).median().to_numpy()
-        steady = abs(usual - gaps.to_numpy()) <= 2 * JITTER * usual  # the logger's step may change
-        lengths = (
-            np.where(steady & (usual > GAP * rhythm.step), usual, rhythm.step)
-            if rhythm.regular
-            else gaps.to_numpy()
-        )
-        screen.values = screen.values / (lengths / 1000)
-        return Rhythm(rhythm.step, rhythm.regular)
-    # A total that drops to zero and comes back was an outage; one that starts again was reset.
-    later = pd.Series(amounts).where(amounts != 0).bfill().to_numpy()
-    earlier = pd.Series(amounts).where(amounts != 0).ffill().to_numpy()
-    dropout = (amounts == 0) & (later >= earlier)
-    screen.mask(np.isin(np.arange(screen.values.size), rows[dropout]), "outage")
-    rows, amounts = rows[~dropout], amounts[~dropout]
-    lengths, used = np.diff(screen.times[rows]), np.diff(amounts)
-    step = rhythm.step if rhythm.regular else 4 * HOUR
-    screen.values = np.full(screen.values.size, np.nan)
-    screen.values[rows[1:]] = np.where(lengths <= GAP * step, used / (lengths / 1000), np.nan)
-    typical = np.nanquantile(screen.values[screen.values > 0], 0.95) if (screen.values > 0).any() else np.inf
-    screen.mask((screen.values < 0) | (screen.values > 100 * typical), "reset")
-    return Rhythm(step, rhythm.regular)
-
-
-def _accumulates(amounts: Values) -> bool:
-    moves = np.diff(amounts[amounts != 0])
-    rises, falls = np.count_nonzero(moves > 0), np.count_nonzero(moves < 0)
-    return bool(
-        rises >= 2
-        and falls <= rises / 8
-        and (rises >= 0.1 * moves.size or not falls)
-        and (rises >= 6 or np.median(moves[moves > 0]) < 0.2 * amounts.max())
-    )
+        meaning = "a meter's running total" if logged == "accumulating" else "the energy used in each step"
+        notes.add(title, f"read as {meaning} (`logged` in a --map).", GUESSES, guess=True)
+    if logged != "regularly":
+        screen.times = screen.times + (rhythm.step if marks == "interval" else 0)
+        return rates_of_total(screen, rhythm.step if rhythm.regular else None), "accumulating"
+    if screen.times.size < 2:
+        notes.add(title, "one row does not show over how long its energy was used, so it was left out.")
+        screen.values = np.full(screen.times.size, np.nan)
+    lengths = step_lengths(screen.times, rhythm.step or HOUR, regular=rhythm.regular, forward=marks != "end")
+    screen.values = screen.values / (lengths / 1000)
+    screen.times = screen.times + lengths * (marks != "end")
+    return lengths, "regularly"
 
 
 def _doubt_scale(screen: Screen, use: Use, unit: Unit, notes: Notes) -> None:
     if screen.counts["impossible"] > np.count_nonzero(~np.isnan(screen.values)):
-        other = fitting_scale(use.trend.values, use.rule.field)
-        hint = f"; they would fit {other.name}" if other and other != unit else ""
+        others = possible_scales(believable(use.trend.values), use.rule.field)
+        hint = f"; they would fit {others[0].name}" if others and unit not in others else ""
         notes.add(
             use.trend.point.title, f"most readings are impossible in {unit.name}{hint}. Correct the unit."
         )

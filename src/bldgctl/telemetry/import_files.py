@@ -8,7 +8,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +19,10 @@ from tzlocal import get_localzone_name
 
 from bldgctl.building import fields
 from bldgctl.building.config import FORMAT, check_timezone
-from bldgctl.building.devices import Device
 from bldgctl.building.directory import (
     CONFIG,
     DEVICES,
+    ENERGYPLUS,
     TELEMETRY,
     WEATHER,
     Building,
@@ -34,41 +34,45 @@ from bldgctl.building.directory import (
 )
 from bldgctl.building.files import sha256
 from bldgctl.building.times import parse_duration
-from bldgctl.building.yamlfile import read_yaml, update_yaml
+from bldgctl.building.yamlfile import read_yaml, update_yaml, warn_of_near_misses
 from bldgctl.errors import InputError, suggest
 from bldgctl.progress import progress
-from bldgctl.telemetry.convert import make_series
+from bldgctl.telemetry.adopt import adopt
+from bldgctl.telemetry.choose import Chosen, choose, note_unused, service_of, shift_of, why_nothing
+from bldgctl.telemetry.convert import Series, make_series, shifted
 from bldgctl.telemetry.merge import assemble
-from bldgctl.telemetry.notes import Notes, counted, some
+from bldgctl.telemetry.notes import FILES, GUESSES, MASKED, TIMES, Notes, counted, some
 from bldgctl.telemetry.points.draft import POINTS, edited_map, write_draft
-from bldgctl.telemetry.points.guess import guess, key_of
-from bldgctl.telemetry.points.map import PointsMap, Use, apply_map
-from bldgctl.telemetry.points.unit_choice import choose_units
+from bldgctl.telemetry.points.map import PointsMap, Use
 from bldgctl.telemetry.quality import REASONS
-from bldgctl.telemetry.readers.header import NoRows, NoTable
+from bldgctl.telemetry.readers.header import NoRows, NoTable, Provider
 from bldgctl.telemetry.readers.shapes import Track, find_tracks
 from bldgctl.telemetry.readers.sheets import read_sheets
 from bldgctl.telemetry.readers.sources import PACKED, SUFFIXES, Source, find_sources
-from bldgctl.telemetry.table import store, stored_devices
-from bldgctl.telemetry.timestamps.align import Trend, place_in_time, zone_named
+from bldgctl.telemetry.summary import doubt_table, summary_rows
+from bldgctl.telemetry.table import store, stored_columns
+from bldgctl.telemetry.timestamps.align import place_in_time, zone_named
 from bldgctl.telemetry.timestamps.clock import HOME
-from bldgctl.telemetry.units import Unit
 from bldgctl.telemetry.weather.files import WeatherFile, read_weather, store_weather
+from bldgctl.telemetry.weather.tables import weather_file
 
 log = logging.getLogger(__name__)
 
 PathLike = str | os.PathLike[str]
+_WRITTEN = (TELEMETRY, WEATHER, POINTS, DEVICES)
 
 
 @dataclass
-class _ReadFiles:
-    """What the trend logs of one import come to."""
+class _Import:
+    """What the files of one import come to, before anything is written."""
 
-    trends: list[Trend]
-    table: pd.DataFrame = field(default_factory=pd.DataFrame)
-    uses: list[tuple[Use, Unit]] = field(default_factory=list)
-    unused: dict[str, str] = field(default_factory=dict)
-    masked: dict[str, Counter[str]] = field(default_factory=dict)
+    timezone: str
+    points: PointsMap
+    chosen: Chosen
+    series: list[Series]
+    table: pd.DataFrame
+    weather: list[WeatherFile]
+    digests: dict[str, str]
 
 
 def import_files(
@@ -83,46 +87,95 @@ def import_files(
     decimal: str | None = None,
     encoding: str | None = None,
     replace: bool = False,
+    year: int | None = None,
+    dry_run: bool = False,
+    strict: bool = False,
 ) -> dict[str, Any]:
-    """Merge files, folders and zips into a building, which is created if it is new. It is all or nothing.
+    """Merge trend logs and weather files into a building, which is created if new. It is all or nothing.
 
-    `dates` is mdy, dmy or ymd; `clock` is the zone or offset of stamps that name none, or "standard";
-    `decimal` is point or comma. They override the map. `replace` discards the earlier telemetry.
+    Args:
+        name: The building; None for the one last worked on.
+        paths: Files, folders and zips.
+        points_map: A YAML file that says what each column holds. Devices and fields are then not guessed.
+        root: The folder of buildings.
+        timezone: The IANA zone of a new building.
+        dates: The order within dates: mdy, dmy or ymd. It and the next three override the map.
+        clock: The zone or offset of stamps that name none, or "standard".
+        decimal: "point" or "comma".
+        encoding: The code page of a file that is not Unicode.
+        replace: Discard the earlier telemetry.
+        year: The year of EnergyPlus's stamps, which have none.
+        dry_run: Do and say everything, but store nothing.
+        strict: Raise InputError, and store nothing, if anything had to be guessed.
+
+    Returns:
+        `rows`, `points`, `start`, `end` and `step_s` of the stored table; and of this import, its `table` of
+        what was read, `columns`, `unused`, `masked`, `guesses`, `adopted`, `map` and `warnings`.
     """
     building = open_building(None, root) if name is None else building_at(name, root)
+    warn_of_near_misses(building.path, (DEVICES, POINTS))
     zone = _own_timezone(building, timezone)
-    chosen = Path(points_map) if points_map else edited_map(building)
-    if chosen and not points_map:
-        log.info("Using the edited map %s; give --map to use another.", chosen)
-    points = _with_flags(
-        read_yaml(chosen, PointsMap) if chosen else PointsMap(), dates, clock, decimal, encoding
-    )
-    devices = building.devices() if (building.path / DEVICES).exists() else ()
+    edited = None if points_map else edited_map(building)
+    if edited:
+        log.info("Using the edited map %s; give --map to use another.", edited)
+    points = read_yaml(Path(given), PointsMap) if (given := points_map or edited) else PointsMap()
+    points = _with_flags(points, {"order": dates, "clock": clock, "year": year}, decimal, encoding)
     notes = Notes()
+    files = [paths] if isinstance(paths, str | os.PathLike) else paths
+    found = _gather(
+        building, [*map(Path, files)], points, zone, notes, replace=replace, may_guess=not points_map
+    )
+    if not (building.path / CONFIG).exists():
+        near = f" {hint}" if (hint := suggest(building.name, building_names(root))).endswith("?") else ""
+        created = "would be created" if dry_run else "was created"
+        notes.add("", f"There was no building {building.name}, so it {created}, with no plan yet.{near}")
+    with _rehearsal(building) if dry_run else _all_or_nothing(building) as target:
+        result = _store(target, found, notes, replace=replace, strict=strict, dry_run=dry_run)
+    for warning in notes.sentences():
+        log.warning("%s", warning)
+    return result | {"warnings": [*notes.sentences(), *result.get("warnings", ())], "dry_run": dry_run}
+
+
+def _gather(
+    building: Building,
+    paths: Sequence[Path],
+    points: PointsMap,
+    zone: str | None,
+    notes: Notes,
+    *,
+    replace: bool,
+    may_guess: bool,
+) -> _Import:
+    devices = building.devices() if (building.path / DEVICES).exists() else ()
+    stored, period = ([], None) if replace else stored_columns(building)
     with tempfile.TemporaryDirectory(prefix="bldgctl-") as scratch:
-        given = [paths] if isinstance(paths, str | os.PathLike) else paths
-        sources = find_sources(map(Path, given), Path(scratch), notes)
+        sources = find_sources(paths, Path(scratch), notes)
         tracks, weather_sources, digests = _read(sources, points, zone or "UTC", Path(scratch), notes)
         zone = zone or _new_timezone(tracks, notes)
         weather = [file for source in weather_sources if (file := _weather(source, zone))]
-    logs = _ReadFiles(
-        list(place_in_time(tracks, zone, notes, order=points.time.order, clock_name=points.time.clock))
-    )
-    stored = [] if replace else stored_devices(building)
-    if uses := _choose(logs, points, devices, stored, notes, may_guess=not points_map):
-        _tabulate(logs, uses, points, notes)
-    if logs.table.empty and not weather:
-        raise InputError(_nothing_to_import(sources, logs, notes))
-    _check_devices(logs, devices, notes)
-    with _all_or_nothing(building):
-        if not (building.path / CONFIG).exists():
-            others = building_names(root)
-            update_yaml(building.path / CONFIG, {"format": FORMAT, "timezone": zone})
-            near = f" {hint}" if (hint := suggest(building.name, others)).endswith("?") else ""
-            notes.add(
-                "", f"There was no building {building.name}, so it was created, with no plan yet.{near}"
-            )
-        return _store(building, logs, weather, digests, notes, replace)
+    time = points.time
+    trends = list(place_in_time(tracks, zone, notes, order=time.order, clock_name=time.clock, stored=period))
+    chosen = choose(trends, points, devices, stored, notes, may_guess=may_guess)
+    _refuse_mixed_data(chosen.uses)
+    with progress("Checking", None):
+        series = make_series(chosen.uses, chosen.units, notes, time.stamps)
+        series = [shifted(one, shift_of(one.use, points)) for one in series]
+        left = [one for one in series if not np.isnan(one.values).all()]
+        services: dict[Provider, list[Series]] = {}
+        for one in left:
+            if provider := service_of(one.use):
+                services.setdefault(provider, []).append(one)
+        weather += [weather_file(columns, provider, zone) for provider, columns in services.items()]
+        logged = [one for one in left if not service_of(one.use)]
+        step = parse_duration(points.step) // pd.Timedelta(milliseconds=1) if points.step else None
+        table = assemble(logged, notes, step=step) if logged else pd.DataFrame()
+    _report_masking(series, table, notes)
+    if table.empty and not weather:
+        files = some(source.label for source in sources)
+        if chosen.uses or not chosen.unused:
+            raise InputError(f"No usable readings were found in {files}. " + " ".join(notes.sentences()[:3]))
+        raise InputError(why_nothing(chosen, files))
+    return _Import(zone, points, chosen, series, table, weather, digests)
 
 
 def split_arguments(arguments: Sequence[str], root: Root = None) -> tuple[str | None, Sequence[str]]:
@@ -167,15 +220,17 @@ def _new_timezone(tracks: Sequence[Track], notes: Notes) -> str:
     except (InputError, LookupError, OSError, ValueError):
         zone = "UTC"
     origin = f"the stamps say {named}" if named else "it is this machine's"
-    notes.add("", f"The time zone was taken to be {zone}, as {origin}. Set it with --timezone.")
+    notes.add(
+        "", f"The time zone was taken to be {zone}, as {origin}. Set it with --timezone.", TIMES, guess=True
+    )
     return zone
 
 
 def _with_flags(
-    points: PointsMap, dates: str | None, clock: str | None, decimal: str | None, encoding: str | None
+    points: PointsMap, time: Mapping[str, str | int | None], decimal: str | None, encoding: str | None
 ) -> PointsMap:
     given = points.model_dump()
-    given["time"] |= {key: value for key, value in (("order", dates), ("clock", clock)) if value}
+    given["time"] |= {key: value for key, value in time.items() if value is not None}
     given |= {key: value for key, value in (("decimal", decimal), ("encoding", encoding)) if value}
     try:
         points = PointsMap.model_validate(given)
@@ -211,7 +266,9 @@ def _read(
                 if _weather(source, timezone):
                     weather.append(source)
                     continue
-                for sheet in read_sheets(source, scratch, notes, encoding=points.encoding, decimal=decimal):
+                for sheet in read_sheets(
+                    source, scratch, notes, encoding=points.encoding, decimal=decimal, year=points.time.year
+                ):
                     tracks += find_tracks(sheet, points.time.column)
                 digests[Path(source.label).name] = sha256(source.path)
             except NoTable as error:
@@ -219,117 +276,75 @@ def _read(
                 if len(sources) == 1 or (source.named and not empty):
                     raise
                 notes.add(
-                    source.label, f"skipped, having no {'rows' if empty else 'table with dates and times'}."
+                    source.label,
+                    f"skipped, having no {'rows' if empty else 'table with dates and times'}.",
+                    FILES,
                 )
             finally:
                 advance(source.path.stat().st_size)
     return tracks, weather, digests
 
 
-def _choose(
-    logs: _ReadFiles,
-    points: PointsMap,
-    devices: Sequence[Device],
-    stored: Sequence[str],
-    notes: Notes,
-    *,
-    may_guess: bool,
-) -> list[Use]:
-    """Decide what each trend is for, and record why the rest are unused."""
-    empty = {trend for trend in logs.trends if not np.isfinite(trend.values).any()}
-    mapped, left, idle = apply_map(logs.trends, points)
-    uses = [use for use in mapped if use.trend not in empty]
-    guessed, reasons = guess([trend for trend in left if trend not in empty], devices, stored)
-    claimed = {use.column for use in uses}
-    for use in guessed:
-        if not may_guess:
-            reasons[use.trend] = "no rule in the map matches it"
-        elif use.column in claimed:
-            reasons[use.trend] = f"another column gives {use.column}"
-        else:
-            uses.append(use)
-    titles = {use.trend.point.title for use in uses}
-    for trend in empty & {*left, *(use.trend for use in mapped)}:
-        reasons |= {} if trend.point.title in titles else {trend: "it has no readings"}
-    for trend in filter(reasons.__contains__, logs.trends):
-        point = trend.point
-        with_file = point.name and (point.alone or point.name in titles)
-        logs.unused[f"{point.context[-1]}/{point.name}" if with_file else point.title] = reasons[trend]
-    for pattern in () if may_guess else idle:
-        notes.add(f"'{pattern}'", "in the map, but matching no column of these files.")
-    order = {trend: index for index, trend in enumerate(logs.trends)}
-    return sorted(uses, key=lambda use: order[use.trend])
+def _refuse_mixed_data(uses: Sequence[Use]) -> None:
+    kinds: dict[str, str] = {}
+    for point in (use.trend.point for use in uses if not service_of(use)):
+        simulated = point.provider and point.provider.simulated
+        kinds["synthetic" if point.synthetic else "simulated" if simulated else "measured"] = point.file
+    if len(kinds) > 1:
+        first, second = sorted(kinds, reverse=True)[:2]
+        raise InputError(
+            f"{kinds[first]}: {first} data cannot be imported with {second} data. Use two buildings."
+        )
 
 
-def _tabulate(logs: _ReadFiles, uses: Sequence[Use], points: PointsMap, notes: Notes) -> None:
-    if problem := next((use.trend.point.problem for use in uses if use.trend.point.problem), None):
-        raise InputError(problem)
-    if len({use.trend.point.synthetic for use in uses}) > 1:
-        files = some({use.trend.point.file for use in uses if use.trend.point.synthetic})
-        raise InputError(f"{files}: synthetic data cannot be imported with measured data. Use two buildings.")
-    units = choose_units(uses, notes)
-    logs.uses = list(zip(uses, units, strict=True))
-    with progress("Checking", None):
-        series = make_series(uses, units, notes)
-        for one in series:
-            if +one.masked:
-                logs.masked.setdefault(one.use.column, Counter()).update(one.masked)
-        series = [one for one in series if not np.isnan(one.values).all()]
-        step = parse_duration(points.step) // pd.Timedelta(milliseconds=1) if points.step else None
-        if series:
-            logs.table = assemble(series, notes, step=step, stamped_at_start=points.time.stamps == "start")
-    _report_masking(logs, notes)
+def _masked(series: Sequence[Series]) -> dict[str, Counter[str]]:
+    masked: dict[str, Counter[str]] = {}
+    for one in series:
+        if +one.masked:
+            masked.setdefault(one.use.column, Counter()).update(+one.masked)
+    return masked
 
 
-def _report_masking(logs: _ReadFiles, notes: Notes) -> None:
+def _report_masking(series: Sequence[Series], table: pd.DataFrame, notes: Notes) -> None:
+    masked = _masked(series)
     for reason, words in REASONS.items():
-        counts = Counter({name: counts[reason] for name, counts in logs.masked.items() if counts[reason]})
-        if counts:
-            places = some(f"{name} ({count:,})" for name, count in counts.most_common())
-            notes.add("", f"Masked {counted(counts.total(), 'reading')} as {words}: {places}.")
-    for use, _ in logs.uses:
-        if use.column not in logs.table:
-            notes.add(use.column, "no reading is left, so the point was not stored.")
-
-
-def _nothing_to_import(sources: Sequence[Source], logs: _ReadFiles, notes: Notes) -> str:
-    files = some(source.label for source in sources)
-    if logs.uses or not logs.unused:
-        return f"No usable readings were found in {files}. " + " ".join(notes.sentences()[-3:])
-    name, why = next(iter(logs.unused.items()))
-    return (
-        f"No column of {files} could be used: {some(logs.unused, 6)} ({name}: {why}). Name the columns "
-        "device@field [unit], or give --map with rules such as: points: [{match: ZN1, device: VAV-1, "
-        f"field: {fields.ZONE_TEMPERATURE}, unit: degF}}]"
-    )
-
-
-def _check_devices(logs: _ReadFiles, devices: Sequence[Device], notes: Notes) -> None:
-    listed = {key_of(device.name): device.name for device in devices}
-    names = {device.name for device in devices} | {fields.WEATHER}
-    for name in dict.fromkeys(column.rpartition("@")[0] for column in logs.table.columns) if devices else ():
-        if name not in names:
-            near = f" (is it {listed[key_of(name)]}?)" if key_of(name) in listed else ""
-            notes.add(
-                name + near,
-                f"not in {DEVICES}, so not modelled. Add the device there, or rename it in a --map.",
-            )
+        if counts := +Counter({name: counts[reason] for name, counts in masked.items()}):
+            places = some((f"{name} ({count:,})" for name, count in counts.most_common()), 2)
+            notes.add("", f"Masked {counted(counts.total(), 'reading')} as {words}: {places}.", MASKED)
+    for use in (one.use for one in series):
+        if use.column not in table and not service_of(use):
+            notes.add(use.column, "no reading is left, so the point was not stored.", MASKED)
 
 
 @contextmanager
-def _all_or_nothing(building: Building) -> Iterator[None]:
+def _rehearsal(building: Building) -> Iterator[Building]:
+    """A copy of the building that is thrown away."""
+    with tempfile.TemporaryDirectory(prefix="bldgctl-") as folder:
+        copy = Building(Path(folder, building.name))
+        copy.path.mkdir()
+        for name in (CONFIG, ENERGYPLUS, *_WRITTEN):
+            if (building.path / name).exists():
+                shutil.copy(building.path / name, copy.path)
+        try:
+            yield copy
+        except InputError as error:
+            raise InputError(str(error).replace(str(copy.path), str(building.path))) from None
+
+
+@contextmanager
+def _all_or_nothing(building: Building) -> Iterator[Building]:
     """Hold the building's lock, and put its files back if the block fails. They are only ever replaced."""
     is_new = not building.path.exists()
     try:
         with building.writing(), tempfile.TemporaryDirectory(prefix=".undo", dir=building.path) as folder:
             before = set(building.path.iterdir())
-            for path in before & {building.path / name for name in (TELEMETRY, WEATHER, POINTS)}:
+            for path in before & {building.path / name for name in _WRITTEN}:
                 try:
                     Path(folder, path.name).hardlink_to(path)
                 except OSError:
                     shutil.copy2(path, folder)
             try:
-                yield
+                yield building
             except BaseException:
                 for path in set(building.path.iterdir()) - before:
                     path.unlink()
@@ -345,49 +360,62 @@ def _all_or_nothing(building: Building) -> Iterator[None]:
 
 
 def _store(
-    building: Building,
-    logs: _ReadFiles,
-    weather: Sequence[WeatherFile],
-    digests: Mapping[str, str],
-    notes: Notes,
-    replace: bool,
+    building: Building, found: _Import, notes: Notes, *, replace: bool, strict: bool, dry_run: bool
 ) -> dict[str, Any]:
-    result: dict[str, Any] = {"name": building.name, "weather": None, "map": None}
-    if weather:
-        stored = store_weather(building, *weather)
+    if not (building.path / CONFIG).exists():
+        update_yaml(building.path / CONFIG, {"format": FORMAT, "timezone": found.timezone})
+    chosen, table = found.chosen, found.table
+    kept = [one for one in found.series if not np.isnan(one.values).all()]
+    result: dict[str, Any] = {"name": building.name, "weather": None, "map": None, "adopted": []}
+    if (building.path / DEVICES).exists() and not table.empty:
+        earlier = [] if replace else stored_columns(building)[0]
+        uses = [use for use in chosen.uses if use.column in table]
+        result["adopted"] = adopt(building, building.devices(), uses, earlier, notes)
+    guesses = [one for one in found.series if one.use.origin == "guess"]
+    where = "--json gives the reason for each."
+    if (guesses or any(reason.loud for reason in chosen.unused.values())) and not (dry_run or strict):
+        result["map"] = str(write_draft(building, guesses, chosen.trends, chosen.unused, found.points))
+        where = f"{result['map']} has the reason for each, and the line that would use it."
+    if guesses:
+        check = f" Check them in {result['map']}, which --map takes." if result["map"] else ""
+        guessed = f"The device and field of {counted(len(guesses), 'column')} were guessed.{check}"
+        notes.add("", guessed, GUESSES, guess=True)
+    note_unused(chosen, where, notes)
+    if strict and notes.guesses():
+        raise InputError(
+            "--strict allows no guess, and nothing was stored. Import once without it, check the points.yaml "
+            "that this writes, and give that to --map.\n  " + "\n  ".join(notes.guesses())
+        )
+    if found.weather:
+        stored = store_weather(building, *found.weather)
         for warning in stored.pop("warnings"):
             notes.add("", warning)
         kinds = {
             name
-            for file in weather
-            for name, values in file.table.items()
-            if name in fields.UNITS and values.notna().any()
+            for file in found.weather
+            for name in file.table
+            if name in fields.UNITS and file.table[name].count()
         }
         result |= {**stored, "points": len(kinds), "data": "measured", "step_s": None, "weather": stored}
-    if guesses := [(use, unit) for use, unit in logs.uses if use.origin == "guess"]:
-        path = write_draft(building, guesses, logs.trends, logs.unused)
-        result["map"] = str(path)
-        notes.add(
-            "",
-            f"The device and field of {counted(len(guesses), 'column')} were guessed. "
-            f"Check them in {path}, which --map takes.",
-        )
-    if logs.unused:
-        notes.add("", f"Left {counted(len(logs.unused), 'column')} unused: {', '.join(logs.unused)}.")
-        for name, why in logs.unused.items():
-            if "is not a field" in why:
-                notes.add(name, why.rstrip(".") + "." * (not why.endswith("?")))
-    masked = {name: dict(+counts) for name, counts in logs.masked.items()}
-    if not logs.table.empty:
-        synthetic = logs.uses[0][0].trend.point.synthetic
+    masked = {name: dict(counts) for name, counts in _masked(found.series).items()}
+    if not table.empty:
+        point = next(use.trend.point for use in chosen.uses if use.column in table)
         result |= store(
-            building, logs.table, synthetic=synthetic, replace=replace, quality=masked, sources=digests
+            building,
+            table,
+            synthetic=point.synthetic,
+            simulated=bool(point.provider and point.provider.simulated),
+            replace=replace,
+            quality=masked,
+            sources=found.digests,
+            inspect=None
+            if point.synthetic
+            else lambda whole: doubt_table(building, whole, list(table), notes),
         )
-    for warning in notes.sentences():
-        log.warning("%s", warning)
     return result | {
-        "warnings": [*notes.sentences(), *result.get("warnings", ())],
-        "columns": list(logs.table.columns),
+        "columns": list(table.columns),
+        "table": summary_rows(kept, found.timezone),
         "masked": masked,
-        "unused": logs.unused,
+        "unused": chosen.reasons(),
+        "guesses": notes.guesses(),
     }

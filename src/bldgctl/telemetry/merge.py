@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,8 @@ from bldgctl.building import fields
 from bldgctl.errors import InputError
 from bldgctl.telemetry import resample as grids
 from bldgctl.telemetry.convert import Series
-from bldgctl.telemetry.notes import Notes, some
-from bldgctl.telemetry.resample import DAY, DEFAULT_STEP, HOUR, TimeGrid, Values, kind_of, spell
+from bldgctl.telemetry.notes import STEPS, Notes, counted, some
+from bldgctl.telemetry.resample import DAY, DEFAULT_STEP, HOUR, TimeGrid, Times, Values, kind_of, spell
 from bldgctl.telemetry.table import check_size
 
 LONGEST_HOLD = 6 * HOUR
@@ -22,11 +21,7 @@ LONGEST_IDLE = 4 * DAY
 LONGEST_INTERPOLATION = 3 * HOUR
 
 
-def assemble(
-    series: Sequence[Series], notes: Notes, *, step: int | None, stamped_at_start: bool
-) -> pd.DataFrame:
-    if stamped_at_start:
-        series = [_at_end(one) for one in series]
+def assemble(series: Sequence[Series], notes: Notes, *, step: int | None) -> pd.DataFrame:
     grid = _grid(series, step, notes)
     by_column: dict[str, list[Series]] = {}
     for one in series:
@@ -35,11 +30,6 @@ def assemble(
     columns = {name: _column(name, parts, grid, notes) for name, parts in by_column.items()}
     _report_gaps(columns, grid, notes)
     return pd.DataFrame(columns, index=grid.index, copy=False)
-
-
-def _at_end(one: Series) -> Series:
-    moves = kind_of(one.use.column) == "rate" and one.rhythm.regular and one.use.rule.logged != "accumulating"
-    return replace(one, times=one.times + one.rhythm.step) if moves else one
 
 
 def _grid(series: Sequence[Series], step: int | None, notes: Notes) -> TimeGrid:
@@ -58,17 +48,20 @@ def _grid(series: Sequence[Series], step: int | None, notes: Notes) -> TimeGrid:
         common = int(np.gcd.reduce(np.concatenate([one.times for one in leaders])))
         step = max((usual for usual in grids.USUAL_STEPS if common % usual == 0 and usual <= HOUR), default=0)
         step = DEFAULT_STEP if step < DEFAULT_STEP or all(one.times.size == 1 for one in leaders) else step
-        notes.add("", f"The log keeps no regular step, so {spell(step)} is used. Set `step` in a --map.")
-    first = min(int(one.times[0]) for one in sensed)
+        notes.add("", f"The log keeps no regular step, so {spell(step)} is used (`step` in a --map).", STEPS)
+    first = min(int(one.times[0]) - _lead_in(one, step) for one in sensed)
     last = max(int(one.times[-1]) for one in sensed)
     if any(not one.rhythm.regular for one in sensed):
         last = max(last, *(min(int(one.times[-1]), last + LONGEST_HOLD) for one in series))
     for one in series:
-        if one.times[0] < first - step or one.times[-1] > last + step:
-            notes.add(
-                one.use.column, "changes from outside the period of the sensors' readings were left out."
-            )
+        if one.times[-1] > last + step:
+            notes.add(one.use.column, "changes after the sensors' last reading were left out.", STEPS)
     return TimeGrid.covering(first, last, step, phase)
+
+
+def _lead_in(one: Series, step: int) -> int:
+    """The rows before its first stamp that a slow meter's first reading covers."""
+    return 0 if one.covers is None else max(int(one.covers[0]) - step, 0)
 
 
 def _column(name: str, parts: Sequence[Series], grid: TimeGrid, notes: Notes) -> Values:
@@ -86,8 +79,10 @@ def _column(name: str, parts: Sequence[Series], grid: TimeGrid, notes: Notes) ->
             )
         key = "" if ways == {None} else point.title
         values = _on_grid(one, grid, notes)
-        if key in merged and (abs(values - merged[key]) > 1e-6 * abs(values)).any():
-            notes.add(name, "the files disagree at some times; the later file was kept.")
+        if key in merged and (count := np.count_nonzero(abs(values - merged[key]) > 1e-6 * abs(values))):
+            notes.add(
+                f"{name} ({counted(int(count), 'time')})", "the files disagree; the later file was kept."
+            )
         merged[key] = np.where(np.isnan(values), merged[key], values) if key in merged else values
     if len(merged) == 1:
         return next(iter(merged.values()))
@@ -100,12 +95,19 @@ def _column(name: str, parts: Sequence[Series], grid: TimeGrid, notes: Notes) ->
 
 def _on_grid(one: Series, grid: TimeGrid, notes: Notes) -> Values:
     column, rhythm, kind = one.use.column, one.rhythm, kind_of(one.use.column)
+    if one.covers is not None:
+        return _metered(one, one.covers, grid, notes)
     if rhythm.on_change:
         limits = np.where((one.values == 0) & (kind == "rate"), LONGEST_IDLE, LONGEST_HOLD)
         how_long = (
             "until the next" if kind == "setting" else f"until the next, if within {spell(LONGEST_HOLD)}"
         )
-        notes.add(column, f"logged on change, so each value was held {how_long}. Set `logged` in a --map.")
+        notes.add(
+            column,
+            f"logged on change, so each value was held {how_long}.",
+            STEPS,
+            guess=not one.use.rule.logged,
+        )
         return grids.hold(
             one.times, one.values, np.full(limits.size, np.inf) if kind == "setting" else limits, grid
         )
@@ -113,13 +115,30 @@ def _on_grid(one: Series, grid: TimeGrid, notes: Notes) -> Values:
     if step > LONGEST_INTERPOLATION and kind == "level":
         step = min(step, grid.step)
     if not rhythm.regular and one.times.size > 1:
-        notes.add(column, f"logged at uneven times, and interpolated to a step of {spell(grid.step)}.")
+        notes.add(column, f"logged at uneven times, and interpolated to a step of {spell(grid.step)}.", STEPS)
     elif step != grid.step:
         how = {"level": "interpolated", "rate": "averaged", "setting": "held"}[kind]
-        notes.add(column, f"logged every {spell(step)}, and {how} to the step of {spell(grid.step)}.")
+        notes.add(column, f"logged every {spell(step)}, and {how} to the step of {spell(grid.step)}.", STEPS)
     elif (abs((one.times[:100] - grid.start + step // 2) % step - step // 2) > grids.JITTER * step).any():
-        notes.add(column, "stamped between the table's rows, and interpolated to them.")
+        notes.add(column, "stamped between the table's rows, and interpolated to them.", STEPS)
     return grids.resample(one.times, one.values, step, grid, kind)
+
+
+def _metered(one: Series, covers: Times, grid: TimeGrid, notes: Notes) -> Values:
+    """A meter's energy goes to the rows in which it was used. A row that is partly unknown stays blank."""
+    known = ~np.isnan(one.values)
+    times, covers = one.times[known], covers[known]
+    nearest = grid.start + (times - grid.start + grid.step // 2) // grid.step * grid.step
+    if one.rhythm.step == grid.step and (abs(times - nearest) <= grids.JITTER * grid.step).all():
+        if (abs(covers - grid.step) <= 2 * grids.JITTER * grid.step).all():
+            return grids.resample(times, one.values[known] * covers / grid.step, grid.step, grid, "rate")
+    elif one.rhythm.step != grid.step:
+        notes.add(
+            one.use.column, f"averaged to the step of {spell(grid.step)}, which keeps its energy.", STEPS
+        )
+    rates = one.values[known] * covers
+    covers = np.minimum(covers, np.diff(times, prepend=times[0] - covers[0]))
+    return grids.step_means(times, rates / covers, covers, grid, least=0.9)
 
 
 def _report_gaps(columns: dict[str, Values], grid: TimeGrid, notes: Notes) -> None:
@@ -129,4 +148,6 @@ def _report_gaps(columns: dict[str, Values], grid: TimeGrid, notes: Notes) -> No
             gap = (np.diff(np.flatnonzero(~blank)).max(initial=1) - 1) * grid.step
             longest |= {name: int(gap)} if gap > HOUR else {}
     for name in sorted(longest, key=longest.__getitem__, reverse=True):
-        notes.add(name, f"gaps of over an hour, the longest {spell(max(longest.values()))}, were left empty.")
+        notes.add(
+            name, f"gaps of over an hour, the longest {spell(max(longest.values()))}, were left empty.", STEPS
+        )

@@ -17,7 +17,7 @@ REASONS = {
     "impossible": "outside the possible range",
     "stuck": "from a stuck sensor",
     "jump": "a spike or a fallback value",
-    "reset": "spoilt by a meter's reset",
+    "reset": "spoilt by a meter's reset or glitch",
 }
 SENTINELS = np.array(
     [-250, -99, -99.9, -99.99, -327.68, 327.67, -999, -999.9, -999.99, 999, 999.9, 999.99, -3276.8, 3276.7]
@@ -146,7 +146,7 @@ class Screen:
         away = abs(levels - np.median(known))
         further = away > np.maximum(np.roll(away, 1), np.roll(away, -1))
         spike = (size > 1.6 * _JUMP_K) & further
-        self._mask_rows(rows[np.repeat(fallback | spike, ends - starts)], "jump")
+        self.mask_rows(rows[np.repeat(fallback | spike, ends - starts)], "jump")
 
     def stuck(self, *, others_move: bool) -> None:
         """Repeats of one value for hours, and for far longer than this sensor's resolution explains.
@@ -169,9 +169,9 @@ class Screen:
         if stuck.any():
             repeats = np.repeat(stuck, lengths)
             repeats[starts] = starts.size == 1
-            self._mask_rows(rows[repeats], "stuck")
+            self.mask_rows(rows[repeats], "stuck")
 
-    def _mask_rows(self, rows: NDArray[np.intp], reason: str) -> None:
+    def mask_rows(self, rows: NDArray[np.intp], reason: str) -> None:
         bad = np.zeros(self.values.size, bool)
         bad[rows] = True
         self.mask(bad, reason)

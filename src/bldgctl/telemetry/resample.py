@@ -120,7 +120,8 @@ def resample(times: Times, values: Values, own_step: int, grid: TimeGrid, kind: 
     exact = (off == 0) & (row >= 0) & (row < grid.rows)
     if own_step != grid.step or off.any():
         if kind == "rate":
-            return _step_means(times, values, own_step, grid)
+            since = np.diff(times, prepend=times[0] - own_step)
+            return step_means(times, values, np.where(since <= GAP * own_step, since, own_step), grid)
         result = _between(times, values, own_step, grid, kind)
     result[row[exact]] = values[exact]
     return result
@@ -144,10 +145,8 @@ def _between(times: Times, values: Values, own_step: int, grid: TimeGrid, kind: 
     return np.where(inside, filled, np.where(close, values[nearest], np.nan))
 
 
-def _step_means(times: Times, values: Values, own_step: int, grid: TimeGrid) -> Values:
-    """Each reading stands for the time since the one before; a row needs half its step to be covered."""
-    since = np.diff(times, prepend=times[0] - own_step)
-    covered = np.where(since <= GAP * own_step, since, own_step)
+def step_means(times: Times, values: Values, covered: Times, grid: TimeGrid, least: float = 0.5) -> Values:
+    """Means of rates that each held for `covered` before their time. A row needs `least` of its step."""
     knots = np.column_stack([times - covered, times]).ravel()
     edges = np.append(grid.start - grid.step, grid.times)
 
@@ -157,5 +156,5 @@ def _step_means(times: Times, values: Values, own_step: int, grid: TimeGrid) -> 
 
     time = per_row(covered.astype(float))
     return np.divide(
-        per_row(values * covered), time, out=np.full(grid.rows, np.nan), where=time >= grid.step / 2
+        per_row(values * covered), time, out=np.full(grid.rows, np.nan), where=time >= least * grid.step
     )

@@ -4,7 +4,7 @@ import json
 import logging
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from bldgctl.building import fields
-from bldgctl.building.directory import TELEMETRY, Building
+from bldgctl.building.directory import ENERGYPLUS, TELEMETRY, Building
 from bldgctl.building.files import atomic
 from bldgctl.errors import InputError
+from bldgctl.telemetry.notes import counted, some
 from bldgctl.telemetry.resample import (
     DEFAULT_STEP,
     MINUTE,
@@ -71,14 +72,17 @@ def load_telemetry(building: Building, device: str | None = None) -> Telemetry:
     )
 
 
-def stored_devices(building: Building) -> list[str]:
-    """The devices that have telemetry, found without reading it."""
+def stored_columns(building: Building) -> tuple[list[str], tuple[int, int] | None]:
+    """The stored columns, and the first and last time in milliseconds. Synthetic data has no such period."""
     try:
-        return list(
-            {name.rpartition("@")[0]: None for name in pq.read_schema(building.path / TELEMETRY).names[1:]}
-        )
-    except (OSError, ValueError):
-        return []
+        with pq.ParquetFile(building.path / TELEMETRY) as file:
+            times = milliseconds(pd.DatetimeIndex(file.read(["time"]).column(0).to_numpy()))
+            synthetic = (
+                json.loads(file.schema_arrow.metadata[b"bldgctl"])["provenance"]["data"] == "synthetic"
+            )
+            return file.schema_arrow.names[1:], None if synthetic else (int(times[0]), int(times[-1]))
+    except (OSError, ValueError, KeyError, TypeError, IndexError):
+        return [], None
 
 
 def store(
@@ -90,11 +94,14 @@ def store(
     quality: Quality | None = None,
     sources: Mapping[str, str] | None = None,
     seed: int | None = None,
+    simulated: bool = False,
+    inspect: Callable[[pd.DataFrame], None] | None = None,
 ) -> dict[str, Any]:
     """Merge a table with a tz-aware index into the telemetry. Its values win, and its blanks erase nothing.
 
     `sources` gives the SHA-256 of each file that it came from. The result's `rows`, `points`, `start` and
     `end` (the last row) describe the whole stored table, and its `warnings` have been logged.
+    `simulated` data is EnergyPlus's. `inspect` is shown the whole table before it is written.
     """
     with building.writing():
         timezone = building.config().timezone
@@ -114,6 +121,12 @@ def store(
             else:
                 if was_synthetic and not synthetic:
                     warnings.append("This data joins synthetic telemetry, so the whole is marked synthetic.")
+                if simulated and record["provenance"]["data"] == "measured":
+                    raise InputError(
+                        f"{building.name} holds measured telemetry, and this data is simulated. Use another "
+                        "building, or discard the measurements with --replace."
+                    )
+                simulated |= record["provenance"]["data"] == "simulated"
                 synthetic, imports = was_synthetic, record["imports"]
                 grid, columns = _merge(old_grid, old, grid, columns, warnings)
         entry = {"sources": dict(sources or {}), "quality": quality or {}}
@@ -122,6 +135,10 @@ def store(
             "step_ms": grid.step,
             "imports": [*(other for other in imports if other != entry), entry],
         }
+        if not synthetic and not (building.path / ENERGYPLUS).exists():
+            record["provenance"]["data"] = "simulated" if simulated else "measured"
+        if inspect:
+            inspect(pd.DataFrame(columns, index=grid.index, copy=False))
         _write(building.path / TELEMETRY, grid, columns, record)
     for warning in warnings:
         log.warning("%s", warning)
@@ -203,10 +220,20 @@ def _merge(
     grid = TimeGrid.covering(first, last, step, old_grid.start % step)
     check_size(grid, len(old | new))
     merged: dict[str, Values] = {}
+    replaced: Counter[str] = Counter()
     for source, columns in ((old_grid, old), (new_grid, new)):
         for name in list(columns):
             values = resample(source.times, columns.pop(name), source.step, grid, kind_of(name))
-            merged[name] = np.where(np.isnan(values), merged[name], values) if name in merged else values
+            if name in merged:
+                replaced[name] = int(np.count_nonzero(abs(values - merged[name]) > 1e-6 * (1 + abs(values))))
+                values = np.where(np.isnan(values), merged[name], values)
+            merged[name] = values
+    if replaced := +replaced:
+        places = some(f"{name} ({count:,})" for name, count in replaced.most_common())
+        warnings.append(
+            f"Replaced {counted(replaced.total(), 'stored reading')} with different values: {places}. "
+            "If these are another device's, name it in a --map and import the earlier files again."
+        )
     return grid, merged
 
 

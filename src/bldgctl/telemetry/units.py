@@ -51,6 +51,7 @@ class Unit:
 
 
 STATE = Unit("on/off", "state")
+NO_UNIT = ("", "-", "1", "none", "no units", "no-units", "unitless", "°", "deg")
 
 _SPELLINGS = {
     Unit("degC", "degC"): "c celsius centigrade cel",
@@ -79,6 +80,7 @@ _SPELLINGS = {
     Unit("Btu", "J", BTU_J): "btus",
     Unit("kBtu", "J", 1e3 * BTU_J): "",
     Unit("MMBtu", "J", 1e6 * BTU_J): "",
+    Unit("ton-h", "J", 12_000 * BTU_J): "tonh tonhr tonhrs tonhours",
     Unit("therm", "J", 1e5 * BTU_J): "therms",
     Unit("ft3", "gas", GAS_J_PER_FT3): "scf cf",
     Unit("ccf", "gas", 100 * GAS_J_PER_FT3): "",
@@ -86,6 +88,7 @@ _SPELLINGS = {
     Unit("m3", "gas", GAS_J_PER_FT3 / CUBIC_FOOT_M3): "nm3",
     Unit("W/m2", "W/m2"): "wm2 wm-2",
     Unit("kW/m2", "W/m2", 1e3): "",
+    Unit("Btu/h/ft2", "W/m2", BTU_J / 3600 / 0.09290304): "btu/hft2 btu/hrft2 btuh/ft2",
     Unit("%", "%"): "percent pct %rh rh% %open %cmd %speed percentrelativehumidity",
     Unit("fraction", "%", 100): "0-1 frac",
     Unit("Pa", "Pa"): "pascal pascals",
@@ -96,7 +99,8 @@ _SPELLINGS = {
     STATE: "bool boolean binary flag 0/1",
 }
 _OTHERS = """hpa bar mbar psi psig gpm gal
-    v volts a amps ma hz rpm lux mph m/s mm kva kvar"""
+    v volts a amps ma hz rpm lux lx klux mph km/h m/s knots mm kva kvar kvarh kvah ppb g/kg kj/kg tenths oktas
+    j/m2 j/cm2 mj/m2 wh/m2 kwh/m2 l/min l/h"""
 _REWRITES = (
     (r"^(?:â?[°º˚\ufffd?]|degrees?|degs?|grad|o(?=[cf]$))(?=[cfk])", ""),
     (r"cubicmet(?:er|re)s?", "m3"),
@@ -134,9 +138,15 @@ def names_for(field: str) -> list[str]:
 def split_unit(heading: str) -> tuple[str, str]:
     """A heading's name and the unit at its end. What is in round brackets must be a known unit."""
     heading = re.sub(r" ?\(LGR S/N[^()]*\)$", "", heading)  # the serial numbers of a HOBO logger
-    if (found := re.fullmatch(r"(.*?)\s*\[([^\[\]]*)\]", heading)) and not found[2].isdigit():
+    if (found := re.fullmatch(r"(.*?)\s*\[([^\[\]]*)\]", heading)) and (
+        "@" in heading
+        or find_unit(found[2])
+        or not re.fullmatch(r"\d+|[A-Z][a-z]{3,}[\w -]*|[A-Z]+[- ]?\d+", found[2])
+    ):
         return found[1], found[2].strip()
-    found = re.fullmatch(r"(.*?)\s*\(([^()]+)\)", heading) or re.fullmatch(r"(.+?)[\s,]+(°\s?\w|%)", heading)
+    found = re.fullmatch(r"(.*?)\s*\(([^()]+)\)", heading) or re.fullmatch(
+        r"(.+?)(?:[\s,]+| in )(°\s?\w|%|[A-Za-z]+[3³]?/[a-z]+[2²]?)", heading
+    )
     if found and (unit := find_unit(found[2])) and unit.name != "a":
         return found[1], found[2].strip()
     return heading, ""

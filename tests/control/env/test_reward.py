@@ -9,7 +9,7 @@ from bldgctl.building.directory import Building
 from bldgctl.control.env.readings import Readings
 from bldgctl.control.env.reward import Objective, score, zone_loss
 from bldgctl.control.env.site import Site
-from bldgctl.control.env.tariffs import Rates, rates, read_series
+from bldgctl.control.env.tariffs import Rates, rates
 from bldgctl.control.settings import Settings, read_settings
 from bldgctl.errors import InputError
 from bldgctl.physics.signals import Inputs
@@ -120,23 +120,6 @@ def test_a_series_replaces_the_rates_that_it_covers_and_says_where_it_does_not(o
     found = rates_at(office, *times, yaml="tariff: {series: prices.csv}")
     assert found.usd[:, 0] == pytest.approx([0.18, -0.02, 0.5, 0.2])
     assert "no electricity_usd_per_kwh for 50% of the steps" in caplog.text
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("", "has no rates"),
-        ("time,electricity_usd_kwh\n2023-01-01,1", "Did you mean 'electricity_usd_per_kwh'"),
-        ("time,gas_usd_per_kwh\n2023-01-01,0,03", "line 2: the row has more cells"),
-        ("time,gas_usd_per_kwh\n2023-01-01,3 cents", "line 2: '3 cents' is not a number"),
-        ("time,gas_usd_per_kwh\n01/02/2023,1", "line 2: '01/02/2023' is not a time"),
-        ("time,gas_usd_per_kwh\n2023-01-01,1\n2023-01-01,2", "line 3: an earlier row"),
-    ],
-)
-def test_a_bad_series_is_refused_with_its_line(tmp_path, text, message):
-    (tmp_path / "prices.csv").write_text(text)
-    with pytest.raises(InputError, match=message):
-        read_series(tmp_path / "prices.csv", ZONE)
 
 
 @pytest.mark.parametrize(

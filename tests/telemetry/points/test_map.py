@@ -47,7 +47,14 @@ def test_usual_names(name, level, device, field, first):
 
 
 def test_points_that_only_resemble_a_field_are_listed_as_unused():
-    names = ["VAV-1 Max Flow", "VAV-1 Zone Temp Alarm", "AHU-1 Duct Static", "CHWS Temp", "Panel Temp", "x7"]
+    names = [
+        "VAV-1 Max Flow",
+        "VAV-1 Zone Temp Alarm",
+        "AHU-1 Filter Static",
+        "CHWS Temp",
+        "Panel Temp",
+        "x7",
+    ]
     found = read_frame(frame(**{"VAV-1 ZN-T": 70}, **dict.fromkeys(names, 60)))
     assert list(found.table) == [TEMPERATURE]
     assert list(found.result["unused"]) == names

@@ -32,7 +32,7 @@ def column(heading, cells, **options):
     ("heading", "cells", "expected"),
     [
         ("AHU-1 Fan Power", ["36.7 kW", "900 W", "1.2kW"], [36_700, 900, 1200]),
-        ("AHU-1 Fan Status", ["OFF", "On", "off"], [0, 100, 0]),
+        ("AHU-1 Fan Status", ["OFF", "On", "off"], [0, 1, 0]),
         ("VAV-1 ZN-T", ["68.0 °F {ok}", "50.0 °F {fault}", "69.8 °F {ok}"], [20, np.nan, 21]),
         ("VAV-1 ZN-T [degC]", ["20,5", "Comm Fail", "21"], [20.5, np.nan, 21]),
         ("VAV-1 Flow [m3/h]", ["1,800.0", "3,600", "900"], [0.5, 1, 0.25]),

@@ -218,7 +218,7 @@ def test_a_real_epw_agrees_with_pvlib_and_keeps_its_energy_at_any_step(building,
     ("file", "rows", "warning"),
     [
         ("exports/knoxville_tmy3.epw", 8760, "typical year"),
-        ("exports/subhourly.epw", 4992, "1.0 h after solar noon"),
+        ("exports/subhourly.epw", 4992, "0.9 h after solar noon"),
         ("frp2/weather_2016_08.epw", 8784, ""),
         ("sb1/weather_2023.csv", 8227, "mostly cloudy"),
     ],

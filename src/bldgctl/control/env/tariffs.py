@@ -1,9 +1,6 @@
 """Prices and carbon rates at each step, in local time."""
 
-import csv
 import logging
-import re
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,16 +8,12 @@ import pandas as pd
 from jaxtyping import Array
 from numpy.typing import NDArray
 
-from bldgctl.building.times import parse_time
-from bldgctl.building.yamlfile import read_text
+from bldgctl.control.env.rate_series import COLUMNS, read_series
 from bldgctl.control.settings import SETTINGS, Rate, Settings, Tariff, When
-from bldgctl.errors import InputError, suggest
 from bldgctl.twin.inputs import calendar, steps
 from bldgctl.twin.model import Twin
 
 log = logging.getLogger(__name__)
-
-COLUMNS = ("electricity_usd_per_kwh", "gas_usd_per_kwh", "electricity_kg_per_kwh", "gas_kg_per_kwh")
 
 
 class Rates(NamedTuple):
@@ -96,48 +89,3 @@ def _held(given: pd.Series, index: pd.DatetimeIndex) -> NDArray[np.float64]:
     times = given.index
     end = times[-1] + (times[-1] - times[-2] if len(times) > 1 else pd.Timedelta(hours=1))
     return given.reindex(index, method="ffill").where(index < end).to_numpy()
-
-
-def read_series(path: Path, timezone: str) -> pd.DataFrame:
-    """A CSV file of `time` and any of COLUMNS, with a sorted UTC index."""
-    lines = [(n, line) for n, line in enumerate(read_text(path).splitlines(), 1) if line.strip(' \t,;"')]
-    if len(lines) < 2:
-        raise InputError(f"{path} has no rates. Give it a header, such as time,{COLUMNS[0]}, and rows.")
-    separator = max(",;\t", key=lines[0][1].count)
-
-    def cells(line: str) -> list[str]:
-        row = next(csv.reader([line.rstrip(separator + " ")], delimiter=separator, skipinitialspace=True))
-        return [cell.strip() for cell in row]
-
-    names = [name.lower() for name in cells(lines[0][1])]
-    for name in names:
-        if name not in ("time", *COLUMNS) or names.count(name) > 1:
-            raise InputError(
-                f"{path}, line {lines[0][0]}: the column '{name[:60]}' is unknown or repeated. "
-                + suggest(name, ("time", *COLUMNS))
-            )
-    if "time" not in names or len(names) < 2:
-        raise InputError(f"{path} needs a column `time` and a rate, such as {COLUMNS[0]}. Add them.")
-    rows: dict[pd.Timestamp, dict[str, float]] = {}
-    for number, line in lines[1:]:
-        try:
-            if len(values := cells(line)) > len(names):
-                raise InputError("the row has more cells than the header. Write decimals with a point.")
-            row = dict(zip(names, values, strict=False))
-            time = parse_time(row.pop("time", ""), timezone).tz_convert("UTC")
-            read = {name: _number(cell, separator) for name, cell in row.items() if cell}
-            if rows.setdefault(time, read) != read:
-                raise InputError("an earlier row gives other rates for this time. Keep one.")
-        except InputError as error:
-            raise InputError(f"{path}, line {number}: {error}") from None
-    table = pd.DataFrame(list(rows.values()), index=pd.DatetimeIndex(list(rows))).sort_index()
-    if table.empty:
-        raise InputError(f"{path} has times but no rates. Fill in its columns.")
-    return table
-
-
-def _number(cell: str, separator: str) -> float:
-    text = cell if separator == "," else cell.replace(",", ".")
-    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", text):
-        raise InputError(f"'{cell[:60]}' is not a number. Write it as 0.18, with no unit.")
-    return float(text)

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from bldgctl.building.directory import Building
 from bldgctl.building.files import write_text
-from bldgctl.telemetry.points.map import PointFinder, Use, loose
+from bldgctl.telemetry.convert import Series
+from bldgctl.telemetry.points.map import PointFinder, PointsMap, Unused, Use, loose
 from bldgctl.telemetry.timestamps.align import Trend
-from bldgctl.telemetry.units import Unit, find_unit
+from bldgctl.telemetry.units import find_unit
 
 POINTS = "points.yaml"
 _SEAL = "# Guessed by bldgctl import; unedited while this matches the rest: "
@@ -18,6 +19,7 @@ _ADVICE = """\
 # Correct what is wrong, then import again with --replace. Once edited, this file is used by every
 # import that has no --map, and is never overwritten. {n} captures part of a name, and * skips it.
 """
+_UNUSED = "\n  # Left unused. To use a column, take the # off its line, and check or fill in the rest.\n"
 
 
 def edited_map(building: Building) -> Path | None:
@@ -28,11 +30,15 @@ def edited_map(building: Building) -> Path | None:
 
 def write_draft(
     building: Building,
-    guesses: Sequence[tuple[Use, Unit]],
+    guesses: Sequence[Series],
     trends: Sequence[Trend],
-    unused: Mapping[str, str],
+    unused: Mapping[Trend, Unused],
+    given: PointsMap,
 ) -> Path:
-    """Write points.yaml, or a new file beside it if that was edited. Earlier guesses at other points stay."""
+    """Write points.yaml, or a new file beside it if that was edited. Earlier guesses at other points stay.
+
+    `given` is the map and the flags that this import had, which the new map repeats.
+    """
     names = (POINTS if number == 1 else f"points-{number}.yaml" for number in range(1, 1000))
     path = next(path for name in names if not (path := building.path / name).exists() or _is_ours(path))
     finder = PointFinder(trends)
@@ -41,15 +47,25 @@ def write_draft(
         if path.exists()
         else []
     )
-    lines = [line for line, match in earlier if not finder.find(json.loads(match))]
+    settings = given.model_dump(exclude_defaults=True)
+    lines = [f"  - {_flow(rule)}" for rule in settings.pop("points", ())]
+    lines += [line for line, match in earlier if not finder.find(json.loads(match))]
     lines += _rules(guesses, finder)
-    body = _ADVICE + "points:\n" + "".join(f"{line}\n" for line in lines)
-    if unused:
-        body += "\n# Left unused:\n" + "".join(
-            f"#   {_quoted(name)}: {_quoted(why)[1:-1]}\n" for name, why in unused.items()
-        )
+    body = _ADVICE + "".join(f"{key}: {_flow(value)}\n" for key, value in settings.items())
+    body += "points:\n" + "".join(f"{line}\n" for line in lines) + _UNUSED * bool(unused)
+    for trend, reason in unused.items():
+        body += f"  # - {rule_for(trend, reason, finder)}  # {_flow(reason.why)[1:-1]}\n"
     write_text(path, f"{_SEAL}{_digest(body)}\n{body}")
     return path
+
+
+def rule_for(trend: Trend, reason: Unused, finder: PointFinder) -> str:
+    """The rule that would use a column. DEVICE and FIELD stand for what is not known."""
+    tails = _tails(trend)
+    match = next((tail for tail in tails if len(finder.find(tail)) == 1), tails[0])
+    unit = f", unit: {_flow(reason.unit)}" if reason.unit else ""
+    device = _flow(reason.device) if reason.device else "DEVICE"
+    return f"{{match: {_flow(match)}, device: {device}, field: {reason.field or 'FIELD'}{unit}}}"
 
 
 def _digest(body: str) -> str:
@@ -61,49 +77,62 @@ def _is_ours(path: Path) -> bool:
     return first == _SEAL + _digest(body)
 
 
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=not text.isprintable())
+def _flow(value: object) -> str:
+    """A value as one line of YAML."""
+    return json.dumps(value, ensure_ascii=not str(value).isprintable())
 
 
-def _rules(guesses: Sequence[tuple[Use, Unit]], finder: PointFinder) -> Iterator[str]:
+def _rules(guesses: Sequence[Series], finder: PointFinder) -> Iterator[str]:
     """The shortest and most general rules that give these guesses and no others."""
-    wanted = {use.trend: (use.rule.device, _rest(use, unit)) for use, unit in guesses}
+    wanted = {one.use.trend: (one.use.rule.device, _rest(one)) for one in guesses}
     done: set[Trend] = set()
     failed: set[tuple[str, str, str]] = set()
-    for use, _ in guesses:
+    for use in (one.use for one in guesses):
         if use.trend in done:
             continue
         rest = wanted[use.trend][1]
         for pattern, device in _candidates(use):
-            if (loose(pattern), device, rest) in failed:
+            if "{n}" in pattern and (loose(pattern), device, rest) in failed:
                 continue
-            found = {trend: captured for trend, captured in finder.find(pattern).items() if trend not in done}
+            hits = finder.find(pattern)
+            # A rule that combines also takes columns that an earlier rule has.
+            found = {
+                trend: captured for trend, captured in hits.items() if trend not in done or use.rule.combine
+            }
             right = [
                 wanted.get(trend) == (device.replace("{n}", captured.get("n", "")), rest)
+                and trend not in done
                 for trend, captured in found.items()
             ]
             if use.trend in found and all(right) and (len(found) > 1 or "{n}" not in pattern):
                 break
             failed.add((loose(pattern), device, rest))
         done |= set(found)
-        yield f"  - {{match: {_quoted(pattern)}, device: {_quoted(device)}, {rest}}}"
+        yield f"  - {{match: {_flow(pattern)}, device: {_flow(device)}, {rest}}}"
 
 
-def _rest(use: Use, unit: Unit) -> str:
+def _rest(one: Series) -> str:
     """A unit that the file states is left to the file."""
-    stated = find_unit(use.trend.point.unit) == unit or not unit.base
+    rule, unit = one.use.rule, one.unit
+    stated = find_unit(one.use.trend.point.unit) == unit or not unit.base
     return (
-        f"field: {use.rule.field}"
-        + ("" if stated else f", unit: {_quoted(unit.name)}")
-        + (f", combine: {use.rule.combine}" if use.rule.combine else "")
+        f"field: {rule.field}"
+        + ("" if stated else f", unit: {_flow(unit.name)}")
+        + (f", logged: {one.logged}" if one.logged else "")
+        + (f", combine: {rule.combine}" if rule.combine else "")
     )
+
+
+def _tails(trend: Trend) -> list[str]:
+    parts = [*trend.point.context, trend.point.name] if trend.point.name else list(trend.point.context)
+    return ["/".join(parts[start:]) for start in reversed(range(len(parts)))]
 
 
 def _candidates(use: Use) -> Iterator[tuple[str, str]]:
     """Patterns with their devices: first with the device's number or name captured, then plain."""
-    point, device = use.trend.point, use.rule.device
-    parts = [*point.context, point.name] if point.name else list(point.context)
-    tails = ["/".join(parts[start:]) for start in reversed(range(len(parts)))]
+    device, tails = use.rule.device, _tails(use.trend)
+    if use.by_file and use.trend.point.name:
+        tails = tails[1:]
     number = re.search(r"\d.*", device)
     for varying in (*([number[0]] if number else []), device):
         for tail in tails:

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from bldgctl.building import fields
-from bldgctl.building.times import parse_duration
+from bldgctl.building.times import YEARS, parse_duration
 from bldgctl.building.yamlfile import Schema
 from bldgctl.errors import InputError, suggest
 from bldgctl.telemetry.timestamps.align import Trend
@@ -20,6 +20,7 @@ WEATHER_FIELDS = {field for field in FIELDS if "irradiance" in field or field.st
     "outside_air_flowrate_sensor"
 } | {fields.CLOUD_COVER}
 _MAX_WILDCARDS = 4
+_SEPARATOR = r"(?:[_\s]|(?!(?<=[_\s])-\d)-)+"
 
 
 def _listed(value: object) -> object:
@@ -37,6 +38,17 @@ def _checked_step(text: str) -> str:
     return text
 
 
+def shift_ms(text: str) -> int:
+    """A duration with an optional sign, such as -90min."""
+    length = parse_duration(text.strip().lstrip("+-")).total_seconds()
+    return round(length * (-1000 if text.strip().startswith("-") else 1000))
+
+
+def _checked_shift(text: str) -> str:
+    shift_ms(text)
+    return text
+
+
 def _checked_pattern(pattern: str) -> str:
     names = CAPTURE.findall(pattern)
     if len(set(names)) < len(names) or len(names) + pattern.count("*") > _MAX_WILDCARDS:
@@ -51,8 +63,9 @@ class Time(Schema):
     column: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
     order: Literal["mdy", "dmy", "ymd"] | None = None
     clock: Annotated[str, AfterValidator(_checked_clock)] | None = None
-    stamps: Literal["end", "start"] = "end"
-    """Which end of its step a flow, a rate or an amount is stamped with."""
+    stamps: Literal["end", "start"] | None = None
+    """Which end of its step a flow, a rate or an amount is stamped with, in place of what the file says."""
+    year: int | None = Field(default=None, ge=YEARS[0], le=YEARS[-1])
 
 
 class Rule(Schema):
@@ -97,6 +110,10 @@ class PointsMap(Schema):
     encoding: str | None = None
     points: Annotated[tuple[Rule, ...], BeforeValidator(_listed)] = ()
     ignore: Patterns = ()
+    shift: dict[
+        Annotated[str, AfterValidator(_checked_pattern)], Annotated[str, AfterValidator(_checked_shift)]
+    ] = Field(default_factory=dict)
+    """What to add to the times of each stored column, `device@field`, whose clock was wrong."""
 
 
 @dataclass(frozen=True)
@@ -105,11 +122,27 @@ class Use:
 
     trend: Trend
     rule: Rule
-    origin: Literal["heading", "map", "guess"]
+    origin: Literal["heading", "map", "format", "guess"]
+    phrase: str = ""
+    """For a guess: the point's name without its device."""
+    by_file: bool = False
+    """For a guess: whether the device is named by the file or its folder."""
 
     @property
     def column(self) -> str:
         return fields.column(self.rule.device, self.rule.field)
+
+
+@dataclass(frozen=True)
+class Unused:
+    """Why a trend is not used, and the parts of the rule that would use it, as far as they are known."""
+
+    why: str
+    device: str = ""
+    field: str = ""
+    unit: str = ""
+    loud: bool = False
+    """Whether it deserves a warning of its own."""
 
 
 def plain_rule(device: str, field: str, **more: object) -> Rule:
@@ -131,12 +164,15 @@ class PointFinder:
     def find(self, pattern: str) -> dict[Trend, dict[str, str]]:
         """Each trend that matches, with what the pattern captured. A unit at its end is passed over."""
         for text in dict.fromkeys((pattern, split_unit(pattern)[0] or pattern)):
-            if not is_wild(text):
-                found: dict[Trend, dict[str, str]] = {trend: {} for trend in self._exact.get(loose(text), ())}
-            else:
-                regex = re.compile(
-                    "(?:^|/)" + "".join(map(_regex, re.split(r"(\*|\{[A-Za-z_]\w*\})", text))) + "$", re.I
-                )
+            # In a file that has the very name, names that are only alike are other points.
+            alike = self._exact.get(loose(text), ())
+            exact = {trend for trend in alike if f"/{trend.point.path}".endswith(f"/{text}")}
+            files = {trend.point.file for trend in exact}
+            found: dict[Trend, dict[str, str]] = {
+                trend: {} for trend in alike if trend in exact or trend.point.file not in files
+            }
+            if is_wild(text) and not found:
+                regex = _compiled(text)
                 found = {trend: hit.groupdict() for path, trend in self._paths if (hit := regex.search(path))}
             if found:
                 break
@@ -144,8 +180,12 @@ class PointFinder:
 
 
 def loose(name: str) -> str:
-    """A name with case and the choice of separator taken out."""
-    return re.sub(r"[-_\s]+", "_", name.lower())
+    """A name with case and the choice of separator taken out. The minus of `Level -1` is no separator."""
+    return re.sub(_SEPARATOR, "_", name.lower())
+
+
+def matches(pattern: str, name: str) -> bool:
+    return bool(_compiled(pattern).search(name))
 
 
 def is_wild(pattern: str) -> bool:
@@ -173,6 +213,8 @@ def apply_map(trends: Sequence[Trend], points: PointsMap) -> tuple[list[Use], li
     dropped |= {use.trend for use in uses}
     uses += _by_heading(trend for trend in trends if trend not in dropped)
     dropped |= {use.trend for use in uses} | _matching(finder, points.ignore)
+    uses += _by_format((trend for trend in trends if trend not in dropped), {use.column for use in uses})
+    dropped |= {use.trend for use in uses}
     return uses, [trend for trend in trends if trend not in dropped], idle
 
 
@@ -182,10 +224,15 @@ def _paths(trend: Trend) -> list[str]:
     return [point.path, *(["/".join(point.context)] if point.alone and point.name else [])]
 
 
+def _compiled(pattern: str) -> re.Pattern[str]:
+    pieces = re.split(r"(\*|\{[A-Za-z_]\w*\})", pattern)
+    return re.compile("(?:^|/)" + "".join(map(_regex, pieces)) + "$", re.I)
+
+
 def _regex(piece: str) -> str:
     if found := CAPTURE.fullmatch(piece):
         return f"(?P<{found[1]}>[^/]+?)"
-    return "[^/]*" if piece == "*" else "[-_ ]+".join(map(re.escape, re.split(r"[-_\s]+", piece)))
+    return "[^/]*" if piece == "*" else _SEPARATOR.join(map(re.escape, re.split(_SEPARATOR, piece)))
 
 
 def _matching(finder: PointFinder, patterns: Iterable[str]) -> set[Trend]:
@@ -193,12 +240,25 @@ def _matching(finder: PointFinder, patterns: Iterable[str]) -> set[Trend]:
 
 
 def _device(rule: Rule, captured: dict[str, str], trend: Trend) -> str:
-    device = CAPTURE.sub(lambda found: captured[found[1]], rule.device).strip()
+    device = CAPTURE.sub(lambda found: captured.get(found[1], found[0]), rule.device).strip()
     if "@" in device or not device:
         raise InputError(
             f"{trend.point.file}: '{trend.point.title}' gives the device '{device}'. Narrow the pattern."
         )
     return fields.WEATHER if rule.field in WEATHER_FIELDS else device
+
+
+def _by_format(trends: Iterable[Trend], taken: set[str]) -> Iterator[Use]:
+    """A weather service's readings are stored apart, so they never compete with the building's own."""
+    for trend in trends:
+        provider = trend.point.provider
+        if (
+            provider
+            and (column := provider.columns.get(trend.point.name))
+            and (provider.weather or column not in taken)
+        ):
+            device, _, field = column.rpartition("@")
+            yield Use(trend, plain_rule(device, field, logged="regularly", checks=False), "format")
 
 
 def _by_heading(trends: Iterable[Trend]) -> Iterator[Use]:

@@ -20,8 +20,10 @@ import pyarrow.csv as arrow_csv
 from charset_normalizer import from_bytes
 
 from bldgctl.errors import InputError
-from bldgctl.telemetry.notes import Notes, counted
-from bldgctl.telemetry.readers.header import HEAD_ROWS, TIME_WORD, Header, NoTable, Row, Sheet, find_header
+from bldgctl.telemetry.formats.apogee import key_length
+from bldgctl.telemetry.formats.registry import find_table
+from bldgctl.telemetry.notes import FILES, Notes, counted
+from bldgctl.telemetry.readers.header import HEAD_ROWS, TIME_WORD, Header, NoTable, Row, Sheet
 from bldgctl.telemetry.readers.numbers import BLANKS, is_value, plain_floats
 from bldgctl.telemetry.readers.sources import Source
 from bldgctl.telemetry.timestamps.parse import split_stamp
@@ -54,8 +56,9 @@ def read_delimited(
 ) -> Sheet:
     path = _as_utf8(source, scratch, encoding, notes)
     with path.open(encoding="utf-8-sig", newline="") as file:
-        lines = list(islice(io.StringIO(file.read(_HEAD_CHARACTERS), newline=""), HEAD_ROWS))
-    del lines[max(100, _ENOUGH_CHARACTERS // max(map(len, lines), default=1)) :]
+        lines = list(islice(io.StringIO(file.read(_HEAD_CHARACTERS), newline=""), HEAD_ROWS + MAX_COLUMNS))
+    enough = max(100, _ENOUGH_CHARACTERS // max(map(len, lines), default=1))
+    del lines[key_length(lines) + min(enough, HEAD_ROWS) :]
     separator = _separator(lines)
     if separator is None:
         path, separator = _rewritten(path, scratch, _spaces_to_tabs), "\t"
@@ -63,14 +66,20 @@ def read_delimited(
     if any(line.count(separator) >= MAX_COLUMNS for line in lines):
         raise InputError(f"{source.label} has over {MAX_COLUMNS:,} columns, the limit. Export fewer points.")
     rows, ends = _split(lines, separator, source.label)
-    header = _lined_up(find_header(rows, source.label), rows, ends, separator, source.label)
+    header = _lined_up(find_table(rows, source.label), rows, ends, separator, source.label)
     header = replace(header, start=[0, *ends][header.start], decimal=decimal or header.decimal)
     if (
         separator == ";"
+        and not header.format
         and not header.decimal
         and re.search(r";\d+\.\d{3}\b", "".join(lines[header.start :]))
     ):
-        notes.add(source.label, "the point in numbers such as 1.234 was read as a decimal mark (--decimal).")
+        notes.add(
+            source.label,
+            "the point in numbers such as 1.234 was read as a decimal mark (--decimal).",
+            FILES,
+            guess=True,
+        )
     return Sheet(source.label, source.parts, header, _columns(path, separator, header, source.label, notes))
 
 
@@ -100,10 +109,15 @@ def _as_utf8(source: Source, scratch: Path, encoding: str | None, notes: Notes) 
         text = sample.decode("utf-8", "replace")
         if len(re.findall("[\x80-\ufffc]", text)) > 2 * text.count("\ufffd"):
             chosen, errors = "utf-8", _STRAY_BYTES
-            notes.add(source.label, "some bytes are not UTF-8, and were read as cp1252.")
+            notes.add(source.label, "some bytes are not UTF-8, and were read as cp1252.", FILES)
         else:
             chosen = _code_page(sample)
-            notes.add(source.label, f"not UTF-8, so read as {chosen}. If names look wrong, set --encoding.")
+            notes.add(
+                source.label,
+                f"not UTF-8, so read as {chosen}. If names look wrong, set --encoding.",
+                FILES,
+                guess=True,
+            )
     try:
         copy = Path(tempfile.mkdtemp(dir=scratch), "utf8")
         with (
@@ -333,9 +347,11 @@ def _check_short_rows(
     ]
     if short == [total - 1]:
         rows[short[0]].pop()
-        notes.add(label, "the last row is cut short, so its final cell was left out.")
+        notes.add(label, "the last row is cut short, so its final cell was left out.", FILES)
     elif 0 < len(short) < total / 2:
         first = header.start + short[0] + 1
         notes.add(
-            label, f"{counted(len(short), 'row')} with too few cells, first on line {first}, ended in blanks."
+            label,
+            f"{counted(len(short), 'row')} with too few cells, first on line {first}, ended in blanks.",
+            FILES,
         )

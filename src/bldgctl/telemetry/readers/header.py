@@ -3,8 +3,10 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Literal
 
 import pyarrow as pa
 
@@ -27,6 +29,8 @@ _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\ufeff\u200b-\u2
 _SEARCHED = 12  # columns in which the first time stamp is looked for
 
 Row = Sequence[str]
+Marks = Literal["end", "start", "interval"]
+"""What a stamp marks: the end of its step; its start; or the start of a row that gives its end too."""
 
 
 class NoTable(InputError):
@@ -45,6 +49,45 @@ class Header:
     start: int
     """The number of rows before the first readings."""
     decimal: str | None
+    above: Sequence[Row] = ()
+    """The rows above the names."""
+    format: str = ""
+    """The known format that these names belong to."""
+
+    @property
+    def facts(self) -> dict[str, str]:
+        """What the rows above say, by lower-case key: `key: value`, `key,value`, or keys over values."""
+        facts = {}
+        for row in self.above:
+            key, _, value = ":".join(cell.rstrip(": ") for cell in row if cell).partition(":")
+            facts[key.strip("# ").lower()] = value.strip(": ")
+        for keys, values in pairwise(self.above):
+            if sum(map(bool, keys)) > 2 and not any(map(is_value, keys)):
+                facts |= {key.lower(): value for key, value in zip(keys, values, strict=False)}
+        return facts
+
+
+@dataclass(frozen=True, eq=False)
+class Provider:
+    """What a known format says of its table, so that nothing need be guessed."""
+
+    name: str
+    clock: str = ""
+    """The clock of stamps that name no zone, as --clock takes it."""
+    clock_is_usual: bool = False
+    """Whether that is only the provider's default, which --clock overrides."""
+    marks: Marks | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The `device@field` of each heading. Amounts of energy under them are those of one step."""
+    complete: bool = True
+    """Whether other headings are known to be of no use."""
+    simulated: bool = False
+    weather: bool = False
+    """Whether it is a weather service's table, and so joins the weather files and not the telemetry."""
+    place: tuple[float, float] | None = None
+    typical: bool = False
+    sun_at_s: float | None = None
+    """Irradiance is that of the moment this long after its stamp. None: the mean of the step before."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +99,29 @@ class Sheet:
     header: Header
     columns: list[pa.ChunkedArray]
     synthetic: bool = False
+    provider: Provider | None = None
+    year: int | None = None
+    """The year that the user gave, for stamps that have none."""
+
+
+def header_at(names: Row, above: Sequence[Row], below: Sequence[Row]) -> Header:
+    """The header of a table whose row of names is known."""
+    names = list(names)
+    while not names[-1]:
+        names.pop()
+    width = max(len(names), *map(len, below[:5]))
+    return Header(
+        names=names + [""] * (width - len(names)),
+        units=[""] * width,
+        titles=_titles(above),
+        start=len(above) + 1,
+        decimal=decimal_mark(cell for row in below[: max(5, 20_000 // width)] for cell in row[1:]),
+        above=above,
+    )
+
+
+def _titles(rows: Sequence[Row]) -> list[str]:
+    return [": ".join(cell.rstrip(": ") for cell in row if cell) for row in rows if any(row)]
 
 
 def find_header(rows: Sequence[Row], label: str) -> Header:
@@ -86,12 +152,11 @@ def find_header(rows: Sequence[Row], label: str) -> Header:
     for other in [*above[:chosen][-1:], *above[chosen + 1 : chosen + 2]]:
         if other is not units:
             names = _stacked(names, other, filled, on_top=other in above[:chosen])
-    # Some reports head their columns Point_1, Point_2... and give the names in a key above.
-    key = {row[0][:-1]: row[1] for row in above if len(row) > 1 and re.fullmatch(r"Point_\d+:", row[0])}
     return Header(
-        names=[key.get(name, name) for name in names],
+        names=names,
         units=[*(unit.strip("[]() ") for unit in units), *[""] * len(names)][: len(names)],
-        titles=[": ".join(cell.rstrip(": ") for cell in row if cell) for row in above[:chosen]],
+        titles=_titles(above[:chosen]),
+        above=above[:chosen],
         start=start,
         decimal=decimal_mark(
             cell

@@ -23,7 +23,7 @@ _STATES = dict.fromkeys(_ON.split(), 1.0) | dict.fromkeys(_OFF.split(), 0.0)
 FAULT = re.compile(r"fault|down|stale|bad|invalid|error|fail|offline|unreliable|disabled|null", re.I)
 
 _NUMBER = re.compile(
-    r"(?P<sign>[-+(]?) ?"
+    r"[$€£]?(?P<sign>[-+(]?) ?[$€£]? ?"
     r"(?P<digits>\d{1,3}(?:[ '’_]\d{3})+(?:[.,]\d*)?|[.,]?\d[\d.,]*)(?P<power>[eE][-+]?\d+)?"
     r"(?P<end>[-)]?) *(?P<unit>[^\d\s{:/.,+-][^{]*?)? *(?:\{(?P<status>.*)\}.*)?",
     re.ASCII,

@@ -10,7 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from bldgctl.errors import InputError
-from bldgctl.telemetry.readers.header import VALUE_WORD, NoTable, Sheet, tidy
+from bldgctl.telemetry.readers.header import VALUE_WORD, Marks, NoTable, Provider, Sheet, tidy
 from bldgctl.telemetry.readers.numbers import FAULT, Numbers, encode, is_blank, is_value, read_numbers
 from bldgctl.telemetry.resample import Values
 from bldgctl.telemetry.table import SYNTHETIC
@@ -28,6 +28,9 @@ _UNIT_WORD = re.compile(r"(eng(ineering)?[ _]?)?units?|uom|unit[ _]of[ _]measure
 _STATUS_WORD = re.compile(r"(status|quality|reliability|trend)[ _]?(flags?|tag|code)?|flags?", re.I)
 _COUNTER_WORD = re.compile(r"#|no\.?|index|row|record|seq(uence)?|id|unnamed: 0|__index_level_0__", re.I)
 _TITLED = re.compile(r"\W*(?:point|trend|object|tag|history|log|name)(?:[ _]?(?:name|id))?\s*:\s*(.+)", re.I)
+_CAPTION = re.compile(
+    r"\W*(?:plot title|title|location|room|zone|(?:logger|device|sensor)(?: name)?)\s*:\s*(.+)", re.I
+)
 
 Rows = NDArray[np.intp] | slice
 
@@ -48,6 +51,13 @@ class Point:
     synthetic: bool = False
     problem: str = ""
     """Why its cells could not be read. That matters only if the point is wanted."""
+    marks: Marks = "end"
+    says_end: bool = False
+    provider: Provider | None = None
+    caption: str = ""
+    """What the file's title calls its logger."""
+    mixed_units: bool = False
+    """Whether other rows of the same name have another unit."""
 
     @property
     def path(self) -> str:
@@ -75,6 +85,8 @@ def find_tracks(sheet: Sheet, time_names: Sequence[str]) -> list[Track]:
     names = sheet.header.names
     others = [index for index in range(len(names)) if index not in taken]
     _refuse_second_table(sheet, times[0])
+    beside = _units_beside(sheet, others)
+    others = [index for index in others if index - 1 not in beside]
     roles = _roles(sheet, others, times[0]) if len(times) == 1 or len(others) < 8 else {}
     keys = [index for index in others if roles.get(index) == "name"]
     described = keys + [index for index in others if roles.get(index) == "unit"][:1]
@@ -85,11 +97,16 @@ def find_tracks(sheet: Sheet, time_names: Sequence[str]) -> list[Track]:
     faulty = [_faulty(sheet.columns[index]) for index in others if roles.get(index) == "status"]
     tracks: dict[tuple[int, int], Track] = {}
     seen: Counter[tuple[int, str]] = Counter()
+    twins = _twins(groups, len(keys), times[0])
+    spellings = Counter(tuple(cells[: len(keys)]) for _, cells in groups)
+    caption = _from_titles(sheet.header.titles, _CAPTION)
     for index in valued:
         time = next((time for time in reversed(times) if time.positions[0] < index), times[0])
         heading, unit = split_unit(names[index])
         generic = VALUE_WORD.fullmatch(heading) or heading.lower() in ("", "state")
-        if not keys and len(valued) > 1:
+        if sheet.provider and not keys:
+            heading = names[index]
+        elif not keys and len(valued) > 1:
             heading = heading or (
                 f"column {index + 1}" if sheet.columns[index].null_count < len(sheet.columns[index]) else ""
             )
@@ -97,7 +114,7 @@ def find_tracks(sheet: Sheet, time_names: Sequence[str]) -> list[Track]:
                 continue
         elif generic:
             heading = "" if keys else _from_titles(sheet.header.titles, _TITLED)
-        unit = unit or sheet.header.units[index]
+        unit = unit or beside.get(index) or sheet.header.units[index]
         if len(valued) == 1:
             unit = unit or _from_titles(sheet.header.titles, re.compile(r"\W*units?\s*:\s*(.+)", re.I))
         column = sheet.columns[index].combine_chunks() if described else sheet.columns[index]
@@ -112,19 +129,60 @@ def find_tracks(sheet: Sheet, time_names: Sequence[str]) -> list[Track]:
                 values = np.where(flags[rows], np.inf, values)
             if np.isfinite(values).any():
                 seen[number, name] += 1
+            repeat = max(seen[number, name], twins[number])
             stated = next((text for text in (*cells[len(keys) :], key_unit, unit) if not is_blank(text)), "")
             point = Point(
                 file=sheet.label,
                 context=sheet.parts,
-                name=name + (f"#{seen[number, name]}" if seen[number, name] > 1 else ""),
+                name=name + (f"#{repeat}" if repeat > 1 else ""),
                 unit=numbers.unit or stated,
                 wide=not keys,
                 alone=not keys and len(valued) == 1,
                 problem=problem,
+                marks=time.marks,
+                says_end=time.says_end,
+                provider=sheet.provider,
+                caption=caption,
+                mixed_units=spellings[tuple(cells[: len(keys)])] > 1,
             )
             track = Track(sheet.label, time, sheet.header.start + 1, rows)
             tracks.setdefault((time.positions[0], number), track).points.append((point, values))
     return _marked(list(tracks.values()), sheet.synthetic)
+
+
+def _units_beside(sheet: Sheet, others: Sequence[int]) -> dict[int, str]:
+    """In a wide table each column of readings may be followed by one that repeats its unit."""
+    names = sheet.header.names
+    valued = set(others)
+    found = {}
+    for index in others:
+        if index - 1 in valued and re.search(
+            r"(?<![a-z])(units?|uom|einheit)([._ ]?\d+)?$", names[index], re.I
+        ):
+            cells = {
+                tidy(str(cell)).lower(): tidy(str(cell))
+                for cell in encode(sheet.columns[index])[1].to_pylist()
+            }
+            before = sample(sheet.columns[index - 1], 5)
+            if (
+                len(cells) == 1
+                and find_unit(unit := next(iter(cells.values())))
+                and any(map(is_value, before))
+            ):
+                found[index - 1] = unit
+    return found
+
+
+def _twins(groups: Sequence[tuple[Rows, list[str]]], keys: int, time: TimeColumn) -> list[int]:
+    """Rows of one name that give the same times in another unit are another point: the 2nd, 3rd..."""
+    earlier: dict[tuple[str, ...], list[Rows]] = {}
+    numbers = []
+    for rows, cells in groups:
+        alike = earlier.setdefault(tuple(cells[:keys]), [])
+        codes = time.stamps.codes
+        numbers.append(1 + sum(np.isin(codes[rows], codes[other]).mean() > 0.5 for other in alike))
+        alike.append(rows)
+    return numbers
 
 
 def _read(column: pa.ChunkedArray, sheet: Sheet, name: str) -> tuple[Numbers, str]:
@@ -141,6 +199,8 @@ def _from_titles(titles: Sequence[str], pattern: re.Pattern[str]) -> str:
 def _roles(sheet: Sheet, others: Sequence[int], time: TimeColumn) -> dict[int, str]:
     """The columns that are not readings: they hold a "name", a "unit" or a "status", or are a "label"."""
     names = sheet.header.names
+    if sheet.provider:
+        return {i: role for i in others if (role := {"point": "name", "unit": "unit"}.get(names[i]))}
     roles = {index: "label" for index in others[:2] if len(others) > 1 and _counts_rows(sheet, index)}
     texts, named = [], []
     for index in others:

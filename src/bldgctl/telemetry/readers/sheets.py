@@ -1,6 +1,7 @@
 """A file's tables, whether it is text, a workbook or Parquet. Its content decides, not its suffix."""
 
 import json
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -13,9 +14,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from bldgctl.errors import InputError
-from bldgctl.telemetry.notes import Notes
+from bldgctl.telemetry.formats.apogee import key_length
+from bldgctl.telemetry.formats.green_button import read_xml
+from bldgctl.telemetry.formats.registry import find_table, interpret
+from bldgctl.telemetry.notes import FILES, Notes
 from bldgctl.telemetry.readers.delimited import read_delimited, text_columns
-from bldgctl.telemetry.readers.header import HEAD_ROWS, Header, NoRows, NoTable, Sheet, find_header
+from bldgctl.telemetry.readers.header import HEAD_ROWS, Header, NoRows, NoTable, Sheet
 from bldgctl.telemetry.readers.sources import Source
 from bldgctl.telemetry.table import MAX_CELLS
 from bldgctl.telemetry.units import FIELDS
@@ -24,10 +28,27 @@ MAX_WORKBOOK_BYTES = 500_000_000
 
 
 def read_sheets(
-    source: Source, scratch: Path, notes: Notes, *, encoding: str | None, decimal: str | None
+    source: Source,
+    scratch: Path,
+    notes: Notes,
+    *,
+    encoding: str | None,
+    decimal: str | None,
+    year: int | None = None,
+) -> list[Sheet]:
+    return [
+        interpret(replace(sheet, year=year)) for sheet in _sheets(source, scratch, notes, encoding, decimal)
+    ]
+
+
+def _sheets(
+    source: Source, scratch: Path, notes: Notes, encoding: str | None, decimal: str | None
 ) -> list[Sheet]:
     with source.path.open("rb") as file:
-        magic = file.read(4)
+        head = file.read(200)
+    magic = head[:4]
+    if re.match(rb"\W*<(\?xml|!--|(\w+:)?(feed|entry)\b)", head.replace(b"\0", b"")):
+        return read_xml(source)
     if magic == b"PAR1":
         return [_parquet(source, decimal)]
     if magic == b"PK\3\4":
@@ -85,7 +106,7 @@ def _workbook(source: Source, decimal: str | None, notes: Notes) -> list[Sheet]:
     for title, rows in pages.items():
         label = f"{source.label}, sheet {title}" if len(pages) > 1 else source.label
         try:
-            header = find_header(rows[:HEAD_ROWS], label)
+            header = find_table(rows[: HEAD_ROWS + key_length(row[0] for row in rows if row)], label)
         except NoTable as error:
             failures[label] = error
             continue
@@ -98,7 +119,7 @@ def _workbook(source: Source, decimal: str | None, notes: Notes) -> list[Sheet]:
     if not sheets:
         raise next(iter(failures.values()), NoRows(f"{source.label} is empty. Export it again."))
     for label in failures:
-        notes.add(label, "skipped, having no rows with a time and a reading.")
+        notes.add(label, "skipped, having no rows with a time and a reading.", FILES)
     return sheets
 
 

@@ -13,12 +13,25 @@ from typing import IO
 
 from bldgctl.building.directory import CONFIG
 from bldgctl.errors import InputError
-from bldgctl.telemetry.notes import Notes
+from bldgctl.telemetry.notes import FILES, Notes
 
 MAX_BYTES = 4 * 10**9
 MAX_FILES = 20_000
 MAX_DEPTH = 3
-SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq", ".epw")
+SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".tab",
+    ".txt",
+    ".dat",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".parquet",
+    ".pq",
+    ".epw",
+    ".xml",
+)
 PACKED = (".zip", ".gz")
 
 
@@ -77,7 +90,7 @@ class _SourceFinder:
         if not parts or any(map(_hidden, parts)):
             return False
         if not (wanted := parts[-1].lower().endswith(SUFFIXES + PACKED)):
-            self.notes.add(label, "skipped, as not a kind of file that holds trend logs.")
+            self.notes.add(label, "skipped, as not a kind of file that holds trend logs.", FILES)
         return wanted
 
     def _open(self, source: Source, depth: int) -> Iterator[Source]:
@@ -139,7 +152,8 @@ class _SourceFinder:
 
 
 def _hidden(name: str) -> bool:
-    return name.startswith((".", "~$", "__MACOSX")) and name != ".."
+    """Also the station histories that the Deutscher Wetterdienst packs with its readings."""
+    return name.startswith((".", "~$", "__MACOSX", "Metadaten_")) and name != ".."
 
 
 def _is_workbook(path: Path) -> bool:

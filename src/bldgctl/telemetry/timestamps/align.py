@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bldgctl.errors import InputError
-from bldgctl.telemetry.notes import Notes, counted
+from bldgctl.telemetry.notes import TIMES, Notes, counted, some
+from bldgctl.telemetry.readers.header import Provider
 from bldgctl.telemetry.readers.shapes import Point, Track
 from bldgctl.telemetry.resample import DAY, HOUR, Times, Values
 from bldgctl.telemetry.timestamps import clock
 from bldgctl.telemetry.timestamps.parse import NO_TIME, ORDERS, Stamps
+from bldgctl.telemetry.timestamps.periods import Period, stray_periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,16 +47,26 @@ def zone_named(tracks: Sequence[Track]) -> str | None:
 
 
 def place_in_time(
-    tracks: list[Track], timezone: str, notes: Notes, *, order: str | None, clock_name: str | None
+    tracks: list[Track],
+    timezone: str,
+    notes: Notes,
+    *,
+    order: str | None,
+    clock_name: str | None,
+    stored: Period | None = None,
 ) -> Iterator[Trend]:
-    """Empty `tracks` into trends. `clock_name` is the clock of stamps that name no zone."""
+    """Empty `tracks` into trends. `clock_name` is the clock of stamps that name no zone.
+
+    `stored` is the period of the telemetry that they will join.
+    """
     firsts = {id(track.time): track for track in reversed(tracks)}
     walls = _wall_times(firsts, order, notes)
     clocks = _clocks(tracks, walls, timezone, clock_name, notes)
     moments = {
         key: _moments(track, walls[key], clocks[key], timezone, notes) for key, track in firsts.items()
     }
-    kept = _period([early for early, _ in moments.values()])
+    logged = {key: track.file for key, track in firsts.items() if not _is_weather(track)}
+    strays = stray_periods([moments[key][0] for key in logged], stored, some(set(logged.values())), notes)
     del firsts
     tracks.reverse()
     while tracks:
@@ -65,7 +77,9 @@ def place_in_time(
         rows = np.flatnonzero(early != NO_TIME)
         times = np.full(codes.size, NO_TIME)
         times[rows] = clock.choose_pass(wall[rows], early[rows], late[rows])
-        stray = (times != NO_TIME) & ((times < kept[0]) | (times > kept[1]))
+        stray = np.zeros(times.size, bool)
+        for first, last in strays if key in logged else ():
+            stray |= (first <= times) & (times <= last + HOUR)
         for lost, why in (
             (wall == NO_TIME, "no readable time"),
             (
@@ -76,10 +90,18 @@ def place_in_time(
                 (early != NO_TIME) & (times == NO_TIME),
                 "a time in the repeated autumn hour, in no telling order",
             ),
-            (stray, "a date more than a year from all the others"),
+            (stray, "a date years from the others, as after a clock's reset"),
         ):
             _report(track, lost, why, notes)
         yield from _sorted(track, np.where(stray, NO_TIME, times))
+
+
+def _provider(track: Track) -> Provider | None:
+    return track.points[0][0].provider if track.points else None
+
+
+def _is_weather(track: Track) -> bool:
+    return bool((provider := _provider(track)) and provider.weather)
 
 
 def _wall_times(tracks: dict[int, Track], order: str | None, notes: Notes) -> dict[int, Times]:
@@ -90,9 +112,11 @@ def _wall_times(tracks: dict[int, Track], order: str | None, notes: Notes) -> di
     for key, track in tracks.items():
         stamps, (orders, by_run) = track.time.stamps, found[key]
         doubt = stamps.doubt(orders)
-        if order and (order in orders or by_run or not stamps.doubt(list(ORDERS))):
+        if track.time.order in orders and (not order or _is_weather(track)):
+            chosen = track.time.order
+        elif order and (order in orders or by_run or not stamps.doubt(list(ORDERS))):
             chosen = order if order in orders or by_run else orders[0]
-        elif order:
+        elif order and not _is_weather(track):
             raise InputError(
                 f"{track.file}: its dates cannot be {ORDERS[order]}. "
                 f"Leave the order out, or use --dates {orders[0]}."
@@ -101,11 +125,19 @@ def _wall_times(tracks: dict[int, Track], order: str | None, notes: Notes) -> di
             chosen = orders[0]
             if by_run:
                 notes.add(
-                    track.file, f"dates were read {ORDERS[chosen]}, as the days then follow on (--dates)."
+                    track.file,
+                    f"dates were read {ORDERS[chosen]}, as the days then follow on (--dates).",
+                    TIMES,
+                    guess=True,
                 )
         elif len(shared := settled & set(orders)) == 1:
             chosen = shared.pop()
-            notes.add(track.file, f"dates were read {ORDERS[chosen]}, as in the other files (--dates).")
+            notes.add(
+                track.file,
+                f"dates were read {ORDERS[chosen]}, as in the other files (--dates).",
+                TIMES,
+                guess=True,
+            )
         else:
             flags = " or ".join(f"--dates {order} ({ORDERS[order]})" for order in orders)
             raise InputError(f"{track.file}: {doubt}. Say which with {flags}.")
@@ -137,7 +169,8 @@ def _clocks(
 ) -> dict[int, tzinfo]:
     """The clock of each time column's plain stamps."""
     local = timezone
-    plain = [track for track in tracks if not _is_zoned(track) and not track.time.zone]
+    own = {id(track.time): _providers_clock(track, stated, notes) for track in tracks}
+    plain = [track for track in tracks if not (_is_zoned(track) or track.time.zone or own[id(track.time)])]
     named = zone_named(tracks)
     if named in clock.HOME and not stated and not clock.keeps_time_with(named, timezone):
         local = clock.HOME[named] if timezone in ("UTC", "Etc/UTC") else timezone
@@ -148,7 +181,8 @@ def _clocks(
             + "Check `timezone` in building.yaml.",
         )
     clocks = {
-        id(track.time): clock.find_clock(stated or track.time.zone or local, timezone) for track in tracks
+        id(track.time): clock.find_clock(own[id(track.time)] or stated or track.time.zone or local, timezone)
+        for track in tracks
     }
     evidence: dict[int, set[str | None]] = {id(track.time): set() for track in plain}
     for track in plain:
@@ -166,14 +200,30 @@ def _clocks(
                 "read as standard time all year, because the log runs through the hour that clocks skip in "
                 "spring. Give --clock standard for this logger's other files, or "
                 "--clock UTC if it keeps UTC.",
+                TIMES,
+                guess=True,
             )
         elif "unsure" in seen and not any("follows" in seen for seen in evidence.values()):
             notes.add(
                 track.file,
                 "read as local time, but the hour that clocks repeat in autumn is there only once. If the "
                 "logger ignores daylight saving, import again with --clock standard --replace.",
+                TIMES,
+                guess=True,
             )
     return clocks
+
+
+def _providers_clock(track: Track, stated: str | None, notes: Notes) -> str:
+    """The clock that a known format keeps. --clock is for other files, unless that clock is only usual."""
+    if not (provider := _provider(track)) or (provider.clock_is_usual and (stated or _is_zoned(track))):
+        return ""
+    if provider.clock_is_usual:
+        doubt = (
+            f"read as {provider.clock}, the default of {provider.name}. If it is local, give --clock ZONE."
+        )
+        notes.add(track.file, doubt, TIMES, guess=True)
+    return provider.clock
 
 
 def _has_readings(track: Track) -> NDArray[np.bool_]:
@@ -202,18 +252,11 @@ def _moments(track: Track, wall: Times, plain: tzinfo, timezone: str, notes: Not
         early[zones == number], late[zones == number] = clock.candidates(wall[zones == number], found)
     if "" in {day.zone for day in stamps.days if day} and len(numbers) > 1:
         notes.add(
-            track.file, "some stamps name a zone and some do not; the latter were read as local (--clock)."
+            track.file,
+            "some stamps name a zone and some do not; the latter were read as local (--clock).",
+            TIMES,
         )
     return early, late
-
-
-def _period(columns: Sequence[Times]) -> tuple[float, float]:
-    """The period of the data, without the few stamps from a logger whose clock was reset."""
-    times = np.sort(np.concatenate([[NO_TIME], *columns]))
-    times = times[times != NO_TIME]
-    clusters = np.split(times, np.flatnonzero(np.diff(times) > 366 * DAY) + 1)
-    real = [cluster for cluster in clusters if cluster.size > max(0.02 * times.size, times.size > 10)]
-    return (real[0][0], real[-1][-1]) if real else (-np.inf, np.inf)
 
 
 def _report(track: Track, lost: NDArray[np.bool_], why: str, notes: Notes) -> None:
@@ -228,9 +271,11 @@ def _report(track: Track, lost: NDArray[np.bool_], why: str, notes: Notes) -> No
             "Give every row a stamp such as 2023-07-10 06:30."
         )
     if isinstance(track.rows, slice):
-        notes.add(track.file, f"left out {counted(lost.sum(), 'row')} with {why}, the first on {example}.")
+        notes.add(
+            track.file, f"left out {counted(lost.sum(), 'row')} with {why}, the first on {example}.", TIMES
+        )
     else:
-        notes.add(f"{track.file} ({example})", f"left out rows with {why}.")
+        notes.add(f"{track.file} ({example})", f"left out rows with {why}.", TIMES)
 
 
 def _sorted(track: Track, times: Times) -> Iterator[Trend]:

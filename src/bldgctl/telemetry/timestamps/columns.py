@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from bldgctl.errors import InputError, suggest
-from bldgctl.telemetry.readers.header import TIME_WORD, NoTable, Sheet, tidy
+from bldgctl.telemetry.readers.header import TIME_WORD, Header, Marks, NoTable, Sheet, tidy
 from bldgctl.telemetry.readers.numbers import encode, is_value
+from bldgctl.telemetry.timestamps.clock import STANDARD
 from bldgctl.telemetry.timestamps.parse import (
     Stamps,
+    is_period,
     is_time_of_day,
     number_as_stamp,
     read_stamps,
@@ -23,7 +25,17 @@ from bldgctl.telemetry.units import split_unit
 
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _ZONE_WORD = re.compile(r"tz|time[ _]?zone|(utc|gmt|tz)[ _]?offset", re.I)
-_CLOCK_WORD = re.compile(r"time|hour|hr|hhmm|he|hour[ _]ending|(uhr)?zeit|heure|hora", re.I)
+_CLOCK_WORD = re.compile(
+    r"time|hour|hr|hhmm|he|hour[ _](ending|beginning|starting)|(uhr)?zeit|heure|hora", re.I
+)
+_START = re.compile(
+    r"(?<![a-z])(start|begin|from(?![a-z])|von\b|ab\b|d[ée]but|desde|inicio)|[a-z](?-i:Start|From)", re.I
+)
+_END = re.compile(r"(?<![a-z])(end|stop|until|to(?![a-z])|bis\b|fin\b|hasta)|[a-z](?-i:End)", re.I)
+_CLERICAL = re.compile(
+    "creat|insert|updat|modif|receiv|export|chang|install|max|min(?!ute)|peak|sunrise|sunset", re.I
+)
+_DATE_HOUR = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-4])")
 
 
 @dataclass(frozen=True)
@@ -32,12 +44,17 @@ class TimeColumn:
     stamps: Stamps
     zone: str
     """The zone that the heading names, as in `Time (UTC)`."""
+    marks: Marks = "end"
+    order: str = ""
+    """The order within dates that the heading names, as in `Date (DD/MM/YYYY)`."""
+    says_end: bool = False
+    """Whether the heading says that stamps are ends, as `Hour Ending` does."""
 
 
 def find_times(sheet: Sheet, named: Sequence[str]) -> tuple[list[TimeColumn], set[int]]:
     """The sheet's times, left to right, and every column that holds a time or a part of one."""
     names = sheet.header.names
-    if named:
+    if named and not sheet.provider:
         groups = [[_position(sheet, name) for name in named]]
     elif {"year", "month", "day"} <= set(lower := [name.lower() for name in names]) and not any(
         _holds(sheet, index) == "stamps" for index in range(min(len(names), 12))
@@ -51,11 +68,77 @@ def find_times(sheet: Sheet, named: Sequence[str]) -> tuple[list[TimeColumn], se
     found: list[TimeColumn] = []
     for group in groups:
         heading = " ".join(f"{names[index]} {sheet.header.units[index]}" for index in group)
-        column = TimeColumn(group, _stamps(sheet, group), _zone_of(heading, sheet.header.titles))
-        if found and group[0] - max(found[-1].positions) == 1:  # one time, written twice
-            column = max(found.pop(), column, key=lambda column: _merit(column, names))
+        stamps = _stamps(sheet, group)
+        order = (
+            "dmy"
+            if re.search(r"\b(dd|tt|jj)\W?mm", heading, re.I)
+            else "mdy" * ("mm/dd/y" in heading.lower())
+        )
+        column = TimeColumn(
+            group,
+            stamps,
+            _zone_of(heading, sheet.header),
+            _marks(heading, stamps, sheet),
+            order,
+            bool(_END.search(heading)),
+        )
+        if found and min(group) - max(found[-1].positions) <= 1:  # one time written twice, or two ends
+            column = _one_of(found.pop(), column, names)
         found.append(column)
-    return found, taken
+    others = {
+        index for index, name in enumerate(names) if _END.search(name) and _holds(sheet, index) == "times"
+    }
+    if others - taken and found[0].marks == "start" and not sheet.provider:
+        found[0] = replace(found[0], marks="interval")
+    return _of_readings(found, sheet, taken | others), taken | others
+
+
+def _marks(heading: str, stamps: Stamps, sheet: Sheet) -> Marks:
+    """A date alone stands for the day that it starts."""
+    if sheet.provider:
+        return sheet.provider.marks or "end"
+    if any(map(is_period, stamps.texts[:3])):
+        return "interval"
+    titled = re.search(
+        r"(interval|period|hour)[ -](start|begin)|(start|beginning) of (the |each )?(interval|period|hour)",
+        " ".join(sheet.header.titles),
+        re.I,
+    )
+    daily = (
+        len(stamps.texts) > 2
+        and not stamps.within.any()
+        and not any(":" in text for text in stamps.texts[:3])
+    )
+    return "start" if (_START.search(heading) or titled or daily) and not _END.search(heading) else "end"
+
+
+def _one_of(first: TimeColumn, second: TimeColumn, names: Sequence[str]) -> TimeColumn:
+    """Of a start and an end the start is read: an end may be 06:59, or an hour that the clocks skip."""
+    ends = _END.search(" ".join(names[index] for index in second.positions))
+    if first.marks == "start" and ends and len(first.stamps.texts) >= len(second.stamps.texts) - 1:
+        return replace(first, marks="interval", positions=[*first.positions, *second.positions])
+    return max(first, second, key=lambda column: _merit(column, names))
+
+
+def _of_readings(found: list[TimeColumn], sheet: Sheet, taken: set[int]) -> list[TimeColumn]:
+    """The times that date the columns to their right, and not an export, a repair or a day's peak."""
+    names = sheet.header.names
+    main = max(
+        found, key=lambda time: (not _CLERICAL.search(names[time.positions[0]]), len(time.stamps.texts))
+    )
+
+    def variety(time: TimeColumn) -> float:
+        return (len(time.stamps.texts) - 1) / max(int(np.count_nonzero(time.stamps.codes >= 0)), 1)
+
+    kept = []
+    for time in found:
+        after = next((index for index in range(time.positions[0], len(names)) if index not in taken), None)
+        filled = sheet.columns[after].is_valid().to_numpy() if after is not None else np.zeros(1, bool)
+        undated = np.count_nonzero(filled & (time.stamps.codes < 0)) > 0.2 * np.count_nonzero(filled)
+        clerical = _CLERICAL.search(names[time.positions[0]])
+        if time is main or not (undated or clerical or variety(time) <= variety(main) / 2):
+            kept.append(time)
+    return kept
 
 
 def sample(column: pa.ChunkedArray, size: int = 40) -> list[str]:
@@ -120,15 +203,25 @@ def _groups(sheet: Sheet) -> list[list[int]]:
 def _merit(column: TimeColumn, names: Sequence[str]) -> tuple[bool, ...]:
     name = names[column.positions[0]]
     zoned = bool(column.zone) or any(day and day.zone for day in column.stamps.days[:5])
-    clerical = re.search("creat|insert|updat|modif|receiv|export", name, re.I)
     varies = len(column.stamps.texts) > 2
-    return varies, not clerical, bool(re.search(r"end|stop|\bto\b|bis", name, re.I)), zoned
+    return varies, not _CLERICAL.search(name), bool(_END.search(name)), zoned
 
 
-def _zone_of(heading: str, titles: Sequence[str]) -> str:
+def _zone_of(heading: str, header: Header) -> str:
     if re.search(r"(?<![a-z])(utc|gmt)(?![a-z]| ?[+-])", heading, re.I):
         return "UTC"
-    stated = [title.partition(":")[2] for title in titles if re.match(r"\W*time ?zone", title, re.I)]
+    stated = [
+        value
+        for key, value in header.facts.items()
+        if re.fullmatch(r"\W*(time[ _]?zone|tz|utc[ _]offset)", key)
+    ]
+    said = (
+        re.search(r"\btime(?:stamp)?s? (?:are |is )?(?:given )?in (.+)", title, re.I)
+        for title in header.titles
+    )
+    stated += [found[1] for found in said if found]
+    if re.search(r"\bLST\b|local standard time", " ".join([heading, *stated]), re.I):
+        return STANDARD
     bracketed = re.findall(r"\(([^()]*)\)|((?:UTC|GMT) ?[+-][\d:]+)", heading)
     for text in (*("".join(parts) for parts in bracketed), *stated):
         if (
@@ -150,6 +243,8 @@ def _spelt(cell: str) -> str:
 def _stamps(sheet: Sheet, group: Sequence[int]) -> Stamps:
     codes, texts = _texts(sheet.columns[group[0]])
     if len(group) == 1:
+        if 20 * sum(not _DATE_HOUR.fullmatch(text) for text in texts[:2000]) < len(texts[:2000]):
+            texts = [f"{text}00" for text in texts]  # as Unix times, they would fall in the 2030s
         return read_stamps(codes, [_spelt(text) for text in texts])
     rows = [[text] for text in texts]
     for index in group[1:]:
@@ -189,19 +284,22 @@ def _joined(rows: Sequence[Sequence[str]], names: Sequence[str]) -> list[str]:
         if re.fullmatch(r"[0-9]+[.,]?[0-9]*", row[1] if len(row) > 1 else "")
     ]
     largest = max(numbers, default=0)
+    # 06:00-07:00 is an hour if its second part moves on, and otherwise a time with its offset.
+    period = len({row[1].partition("-")[2] for row in rows if len(row) > 1}) > 3
     stamps = []
     for day, *rest in rows:
         if rest and rest[0] and not _ZONE_WORD.fullmatch(names[1]):
             day = re.sub(r"[ T]+(00?:00(:00(\.0+)?)?|12:00(:00)? AM)$", "", _spelt(day))
             minutes = rest.pop(1) if "minute" in names and len(rest) > 1 else "0"
-            rest[0] = _clock_text(rest[0], minutes, largest)
+            rest[0] = _clock_text(rest[0], minutes, largest, period=period)
         stamps.append(" ".join([_spelt(day), *rest]) if day and all(rest[:1]) else day and f"{day} ?x")
     return stamps
 
 
-def _clock_text(cell: str, minutes: str, largest: float) -> str:
+def _clock_text(cell: str, minutes: str, largest: float, *, period: bool) -> str:
     """A time of day given as a fraction of a day, an hour, or digits such as 0630."""
     if not re.fullmatch(r"[0-9]+[.,]?[0-9]*", cell):
+        cell = re.sub(r"^(\d\d?:\d\d)-(?=\d\d?:\d\d$)", r"\1 - ", cell) if period else cell
         return re.sub(r"^(1899|1900)-\d\d-\d\d[ T]", "", cell)
     number = float(cell.replace(",", "."))
     if largest > 2400:

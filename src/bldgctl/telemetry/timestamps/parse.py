@@ -55,6 +55,7 @@ _TIMES = [
     )
 ]
 _COMPACT = re.compile(r"\d{8}[ T_-]?\d{4,6}(?:\.\d+)?(?:Z|[+-][\d:]+)?")
+_PERIOD = re.compile(r"(.{8,}?\d:\d\d.*?)(?: (?:to|bis|until|[-–]) |/(?=\d{4}-))\S.*\d:\d\d.*", re.I)
 _OFFSET = re.compile(
     r"(?:UTC|GMT)?\s*([+-])(\d{1,2}):?(\d\d)?(?::00)?(?![\d/.-])(?:\s*[\[(]?[A-Za-z][\w/ ]*[\])]?)?"
 )
@@ -132,6 +133,10 @@ def read_stamps(codes: NDArray[np.int32], texts: Sequence[str]) -> Stamps:
 def split_stamp(text: str) -> tuple[Day | None, int | None]:
     """The date in a stamp and its time of day. Either is None if it is absent or impossible."""
     text = text.strip()[:100]
+    if len(text) > 20 and (found := _PERIOD.fullmatch(text)) and (start := split_stamp(found[1]))[0]:
+        return start
+    if text[:8].isdigit() and ":" in text[8:11]:
+        text = re.sub(r"^(\d{8}):?(\d\d):?(\d\d)$", r"\1 \2:\3", text)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("−", "-")
         half = " PM" if _AFTERNOON.search(text) else " AM" if _MORNING.search(text) else ""
@@ -141,6 +146,15 @@ def split_stamp(text: str) -> tuple[Day | None, int | None]:
             time = _time_of_day(*found.groups())
             return (None if time is None else _day(text[: found.start()], text[found.end() :])), time
     return _day(text, ""), None
+
+
+def is_month(word: str) -> bool:
+    return re.sub(r"\d+$", "", word.lower()) in _MONTH
+
+
+def is_period(text: str) -> bool:
+    """Whether a cell gives a start and an end, of which `split_stamp` reads the start."""
+    return bool(_PERIOD.fullmatch(text))
 
 
 def is_time_of_day(text: str) -> bool:

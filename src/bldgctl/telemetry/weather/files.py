@@ -1,8 +1,8 @@
 """Weather files (EPW, and the station CSV published with SB1), and `weather.parquet`, which holds them.
 
 Records are indexed by UTC time. Temperatures and cloud are readings at that time, and irradiance is the
-mean over the `seconds` before it. Rows marked `typical` belong to no real date and are filed under
-TYPICAL_YEAR.
+mean over the `seconds` that end `sun_late_s` after it. Rows marked `typical` belong to no real date and are
+filed under TYPICAL_YEAR.
 """
 
 import csv
@@ -15,25 +15,33 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 from scipy.constants import Stefan_Boltzmann, zero_Celsius
 
 from bldgctl.building import fields
 from bldgctl.building.directory import WEATHER, Building
 from bldgctl.building.files import atomic
 from bldgctl.errors import InputError
+from bldgctl.telemetry.weather.noon import sun_late_h
 
 MAX_BYTES = 200_000_000
 TYPICAL_YEAR = 1901
 EMISSIVITY = "sky_emissivity"
+SUN_LATE = "sun_late_s"
 LIMITS = {
     fields.OUTSIDE_TEMPERATURE: (-70.0, 70.0),
     fields.DEW_POINT: (-70.0, 70.0),
     fields.CLOUD_COVER: (0.0, 100.0),
+    fields.HUMIDITY: (0.0, 105.0),
     EMISSIVITY: (0.4, 1.1),
     **dict.fromkeys((fields.GHI, fields.DNI, fields.DHI), (-20.0, 1500.0)),
 }
 """What a reading can be. The missing-value codes (99.9, 99, 9999, -9999) all lie outside."""
 _BROKEN_OR_OVERCAST = 87.5
+_SUN = [fields.GHI, fields.DNI, fields.DHI]
+_COLUMNS = [*LIMITS, "seconds", SUN_LATE, "typical"]
+_TYPICAL = re.compile(r"(?<![a-z])(tmy|iwec|cwec|cswd|rmy|swec|typical)", re.IGNORECASE)
 
 Place = tuple[float, float]
 
@@ -41,20 +49,22 @@ Place = tuple[float, float]
 @dataclass(frozen=True)
 class WeatherFile:
     table: pd.DataFrame
-    """The columns of LIMITS, `seconds` and `typical`."""
+    """The columns of LIMITS, `seconds`, `sun_late_s` and `typical`."""
     place: Place | None = None
     """Latitude and longitude."""
     warnings: tuple[str, ...] = ()
 
 
 def read_weather(path: Path, timezone: str) -> WeatherFile | None:
-    """Read an EPW or an SB1 station CSV; None for any other file.
+    """Read an EPW, an SB1 station CSV or a building's weather.parquet; None for any other file.
 
-    Both forms fix their own clock. The building's `timezone` only checks that the file belongs to it.
+    Each fixes their own clock. The building's `timezone` only checks that the file belongs to it.
     """
     try:
         with path.open("rb") as file:
             head = _decode(file.read(4096))
+            if head.startswith("PAR1"):
+                return _read_own(path)
             is_epw = path.suffix.lower() == ".epw" or bool(_EPW.search(head))
             if not is_epw and not _STATION.search(head):
                 return None
@@ -63,7 +73,7 @@ def read_weather(path: Path, timezone: str) -> WeatherFile | None:
         lines = re.split(r"\r\n|\r|\n", _decode(path.read_bytes()))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    return _read_epw(path, lines, timezone) if is_epw else _read_station(path, lines)
+    return _read_epw(path, lines, timezone) if is_epw else _read_station(path, lines, timezone)
 
 
 _EPW = re.compile(r'\A\s*"?LOCATION"?\s*[,;\t].*[\r\n]\s*"?DESIGN CONDITIONS', re.IGNORECASE)
@@ -111,8 +121,12 @@ def _read_epw(path: Path, lines: list[str], timezone: str) -> WeatherFile:
         raise InputError(f"{path} is not an EPW file: it has no LOCATION line. Download it again.")
     location = _cells(path, lines[: first + 1], first).iloc[0]
     try:
-        last_four = [cell for cell in location if cell][-4:]
-        latitude, longitude, offset_h, _ = (float(cell.replace(",", ".")) for cell in last_four)
+        # A comma in the city's name moves the numbers right, and some files add fields after them.
+        named = next((n for n in range(6, len(location) - 3) if _is_place(location.iloc[n : n + 3])), None)
+        found = (
+            [cell for cell in location if cell][-4:-1] if named is None else location.iloc[named : named + 3]
+        )
+        latitude, longitude, offset_h = (float(cell.replace(",", ".")) for cell in found)
     except ValueError:
         latitude = longitude = offset_h = np.nan
     if not (abs(latitude) <= 90 and abs(longitude) <= 180 and abs(offset_h) <= 14):
@@ -126,38 +140,65 @@ def _read_epw(path: Path, lines: list[str], timezone: str) -> WeatherFile:
     cells = _cells(path, lines, data).reindex(columns=range(23), fill_value="")
     if (short := (cells.loc[:, 16:] == "").all(axis=1)).any():
         raise InputError(f"{path}, line {short.idxmax()}: the record is cut short. Download the file again.")
+    # Fields 9 and 10 are a humidity and a pressure, unless a field before them is missing or extra.
+    humidity, pressure = (pd.to_numeric(cells[at].str.replace(",", "."), errors="coerce") for at in (8, 9))
+    if (moved := (humidity > 1000) | (pressure.between(1, 110) & (cells[10].str.len() > 4))).any():
+        raise InputError(
+            f"{path}, line {moved.idxmax()}: a field is missing or extra before the pressure, which "
+            "should be the 10th. Correct the file, or download it again."
+        )
     columns = {6: fields.OUTSIDE_TEMPERATURE, 7: fields.DEW_POINT, 12: EMISSIVITY, 22: fields.CLOUD_COVER}
     columns |= {13: fields.GHI, 14: fields.DNI, 15: fields.DHI}
     table = pd.DataFrame({name: _numbers(path, cells[at], f"field {at + 1}") for at, name in columns.items()})
     table[fields.CLOUD_COVER] *= 10
     table[EMISSIVITY] /= Stefan_Boltzmann * (table[fields.OUTSIDE_TEMPERATURE] + zero_Celsius) ** 4
-    local, table["seconds"], typical = _epw_times(path, cells)
+    local, table["seconds"], typical = _epw_times(
+        path, cells, titled=bool(_TYPICAL.search(path.name) and _TYPICAL.search(lines[first]))
+    )
     table.index = (pd.DatetimeIndex(local) - pd.Timedelta(hours=offset_h)).tz_localize("UTC")
 
+    table = table.assign(typical=typical)
     warnings = []
-    if typical:
-        warnings.append(f"{path.name} is a typical year. It is used only where no measured weather exists.")
-    if timezone != "UTC" and 2 < (offset_h - standard_offset_h(timezone)) % 24 < 22:
+    if "PVGIS" in (head := "".join(lines[:data])) or re.search("ECMWF/ERA|Irradiance Time Offset", head):
+        table = _as_pvgis_means(table, head, offset_h, longitude)
+    elif timezone != "UTC" and 2 < (offset_h - standard_offset_h(timezone)) % 24 < 22:
         warnings.append(
             f"{path.name} is for UTC{offset_h:+g}, far from the building's {timezone}. "
             "Check the file, and `timezone` in building.yaml."
         )
-    elif abs(late_h := _sun_late_h(table, longitude)) > 0.6:
-        warnings.append(
-            f"Daylight in {path.name} is centred {abs(late_h):.1f} h {'after' if late_h > 0 else 'before'} "
-            "solar noon, so its clock may not be standard time. Check the time zone in its LOCATION line."
-        )
-    return _checked(path, table.assign(typical=typical), (latitude, longitude), warnings)
+    return checked(path, table, (latitude, longitude), warnings, timezone)
 
 
-def _epw_times(path: Path, cells: pd.DataFrame) -> tuple[pd.Series, float, bool]:
+def _is_place(cells: pd.Series) -> bool:
+    numbers = pd.to_numeric(cells.str.replace(",", "."), errors="coerce").abs()
+    return bool((numbers.to_numpy() <= [90, 180, 14]).all())
+
+
+def _as_pvgis_means(table: pd.DataFrame, head: str, offset_h: float, longitude: float) -> pd.DataFrame:
+    """PVGIS stamps each hour's readings an hour late, and has written UTC whatever LOCATION says.
+
+    Its sun is that of one moment, at an offset that newer files state. The sun shows which clock was used.
+    """
+    stated = re.search(r"Irradiance Time Offset \(h\): *(-?\d*\.?\d+)", head)
+    table = table.assign(**{SUN_LATE: 3600 * (1.5 + (float(stated[1]) if stated else -0.5))}).shift(
+        freq="-1h"
+    )
+    in_utc = table.shift(freq=pd.Timedelta(hours=offset_h))
+    table = min(in_utc, table, key=lambda table: abs(_sun_late_h(table, longitude)))
+    if not stated:
+        table[SUN_LATE] -= 3600 * np.clip(_sun_late_h(table, longitude), -0.5, 0.5)
+    return table
+
+
+def _epw_times(path: Path, cells: pd.DataFrame, *, titled: bool) -> tuple[pd.Series, float, bool]:
     """When each record ends in standard time, the seconds it covers, and whether the year is typical."""
     names = ("year", "month", "day", "hour", "minute")
     parts = pd.DataFrame({name: _numbers(path, cells[at], f"the {name}") for at, name in enumerate(names)})
     hour, minute = parts["hour"], parts["minute"].fillna(0)
     day = pd.to_datetime(parts[["year", "month", "day"]].clip(0, 9999), errors="coerce")
-    # A typical year strings together months from many years; a measured one has no such jumps.
-    typical = bool((day.max() - day.min()).days > 1.1 * day.nunique() + 200 or day.isna().all())
+    # A typical year strings together months from many years; a measured one has no such jumps. Measured
+    # years often keep the header of a typical one, so the header counts only if the file's name agrees.
+    typical = titled or bool((day.max() - day.min()).days > 1.1 * day.nunique() + 200 or day.isna().all())
     if typical:
         day = pd.to_datetime(parts[["month", "day"]].clip(0, 99).assign(year=TYPICAL_YEAR), errors="coerce")
     leap_day = (parts["month"] == 2) & (parts["day"] == 29)
@@ -185,17 +226,12 @@ def standard_offset_h(timezone: str) -> float:
 
 
 def _sun_late_h(table: pd.DataFrame, longitude: float) -> float:
-    """Hours from mean solar noon to the middle of the recorded daylight; 0 with under a week of it."""
-    ghi = table[fields.GHI]
-    lit = table[ghi.between(5, 1500) & table.index.notna()]
-    if lit["seconds"].sum() < 7 * 10 * 3600:
-        return 0.0
-    solar_h = lit.index.hour + lit.index.minute / 60 - lit["seconds"].to_numpy() / 7200 + longitude / 15
-    turn = np.exp(2j * np.pi * (np.asarray(solar_h) - 12) / 24)
-    return float(np.angle(turn.sum()) * 12 / np.pi)
+    table = table[table.index.notna()]
+    middles = table.index.as_unit("s").asi8 + (table[SUN_LATE] - table["seconds"] / 2).to_numpy(float)
+    return sun_late_h(middles, table[fields.GHI].where(table[fields.GHI] <= 1500).to_numpy(float), longitude)
 
 
-def _read_station(path: Path, lines: list[str]) -> WeatherFile:
+def _read_station(path: Path, lines: list[str], timezone: str) -> WeatherFile:
     cells = _cells(path, lines, next(n for n, line in enumerate(lines) if _STATION.search(line)))
     cells = cells.set_axis(cells.iloc[0].str.lower().str.replace("[ _-]", "", regex=True), axis=1)
     cells = cells.loc[:, ~cells.columns.duplicated()]
@@ -227,25 +263,50 @@ def _read_station(path: Path, lines: list[str]) -> WeatherFile:
             "one are taken as mostly cloudy. Import an EPW or a sun sensor to replace this guess."
         )
     table = table.set_index(pd.DatetimeIndex(time)).assign(seconds=3600.0, typical=False)
-    return _checked(path, table, None, warnings)
+    return checked(path, table, None, warnings, timezone)
 
 
-def _checked(path: Path, table: pd.DataFrame, place: Place | None, warnings: list[str]) -> WeatherFile:
-    table = table.reindex(columns=[*LIMITS, "seconds", "typical"])
+def checked(
+    path: Path, table: pd.DataFrame, place: Place | None, warnings: list[str], timezone: str
+) -> WeatherFile:
+    """A file's records without what is impossible, and with warnings of what is missing or out of time."""
+    has_air = fields.OUTSIDE_TEMPERATURE in table
+    table = table.reindex(columns=_COLUMNS).fillna({SUN_LATE: 0.0})
     table = table[table.index.notna() & ~table.index.duplicated(keep="last")].sort_index()
     for name, (low, high) in LIMITS.items():
         table[name] = table[name].where(table[name].between(low, high))
-    sun = [fields.GHI, fields.DNI, fields.DHI]
-    table[sun] = table[sun].clip(lower=0)
-    if not table[sun].any().any():  # files without a sun sensor often write zeros
-        table[sun] = np.nan
-    missing = int(table[fields.OUTSIDE_TEMPERATURE].isna().sum())
+    table[_SUN] = table[_SUN].clip(lower=0)
+    if has_air and not table[_SUN].any().any():  # files without a sun sensor often write zeros
+        table[_SUN] = np.nan
+    missing = int(table[fields.OUTSIDE_TEMPERATURE].isna().sum()) if has_air else 0
     if missing == len(table):
         raise InputError(f"{path} has no usable outside temperature. Check that it is the right file.")
+    if table["typical"].any():
+        warnings.insert(
+            0, f"{path.name} is a typical year. It is used only where no measured weather exists."
+        )
+    longitude = place[1] if place else 15 * standard_offset_h(timezone)
+    allowed_h = 0.6 if place else np.inf if timezone == "UTC" else 2.5
+    if abs(late_h := _sun_late_h(table, longitude)) > allowed_h:
+        warnings.append(
+            f"Daylight in {path.name} is centred {abs(late_h):.1f} h {'after' if late_h > 0 else 'before'} "
+            "solar noon, so its clock may be wrong. Check the time zone and the longitude that it states."
+        )
     if missing:
         warnings.append(f"{path.name}: {missing:,} of {len(table):,} outside temperatures are missing.")
-    table.index = table.index.as_unit("us").rename("time")
     return WeatherFile(table, place, tuple(warnings))
+
+
+def _read_own(path: Path) -> WeatherFile | None:
+    try:
+        if not {"seconds", "typical", EMISSIVITY} <= set(pq.read_schema(path).names):
+            return None
+        table = pd.read_parquet(path)
+    except (OSError, ValueError, KeyError, pa.ArrowException):
+        return None
+    place, table.attrs = table.attrs.get("place"), {}
+    table = table.reindex(columns=_COLUMNS).fillna({SUN_LATE: 0.0})
+    return WeatherFile(table, (place[0], place[1]) if place else None)
 
 
 def stored_weather(building: Building) -> WeatherFile | None:
@@ -253,12 +314,9 @@ def stored_weather(building: Building) -> WeatherFile | None:
     path = building.path / WEATHER
     if not path.exists():
         return None
-    try:
-        table = pd.read_parquet(path, columns=[*LIMITS, "seconds", "typical"])
-    except (OSError, ValueError, KeyError):
-        raise InputError(f"{path} is damaged. Delete it and import the weather files again.") from None
-    place, table.attrs = table.attrs.get("place"), {}
-    return WeatherFile(table, (place[0], place[1]) if place else None)
+    if (stored := _read_own(path)) is None:
+        raise InputError(f"{path} is damaged. Delete it and import the weather files again.")
+    return stored
 
 
 def store_weather(building: Building, *files: WeatherFile) -> dict[str, Any]:
@@ -268,8 +326,10 @@ def store_weather(building: Building, *files: WeatherFile) -> dict[str, Any]:
     """
     with building.writing():
         merged = stored_weather(building)
+        replaced = 0
         for file in files:
-            merged = file if merged is None else _merge(merged, file)
+            merged, count = (file, 0) if merged is None else _merge(merged, file)
+            replaced += count
         if merged is not None:
             table = merged.table.copy()
             table.attrs = {"place": merged.place, "provenance": building.provenance((), synthetic=False)}
@@ -277,19 +337,42 @@ def store_weather(building: Building, *files: WeatherFile) -> dict[str, Any]:
                 table.to_parquet(scratch)
     dated = [times for file in files if len(times := file.table.index[~file.table["typical"]])]
     timezone = building.config().timezone
+    warnings = [warning for file in files for warning in (*file.warnings, *_far_away(building, file.place))]
+    if replaced:
+        warnings.append(f"Replaced {replaced:,} outside temperatures of earlier weather with different ones.")
     return {
         "rows": sum(len(file.table) for file in files),
         "start": min(times[0] for times in dated).tz_convert(timezone).isoformat() if dated else None,
         "end": max(times[-1] for times in dated).tz_convert(timezone).isoformat() if dated else None,
-        "warnings": [warning for file in files for warning in file.warnings],
+        "warnings": list(dict.fromkeys(warnings)),
     }
 
 
-def _merge(old: WeatherFile, new: WeatherFile) -> WeatherFile:
-    ends = new.table.index
+def _merge(old: WeatherFile, new: WeatherFile) -> tuple[WeatherFile, int]:
+    """Also counts the stored temperatures that give way to different ones.
+
+    A new reading displaces the old ones of its own quantity within its interval. The sun is one quantity.
+    """
+    ends, kept = new.table.index, old.table.copy()
     starts = ends - pd.to_timedelta(new.table["seconds"].to_numpy(), unit="s")
-    covering = np.minimum(ends.searchsorted(old.table.index), len(ends) - 1)
-    within = (starts[covering] < old.table.index) & (old.table.index < ends[covering])
-    replaced = within & new.table[fields.OUTSIDE_TEMPERATURE].notna().to_numpy()[covering]
-    table = new.table.combine_first(old.table[~replaced]).astype({"typical": bool})
-    return WeatherFile(table[new.table.columns], new.place or old.place)
+    covering = np.minimum(ends.searchsorted(kept.index), len(ends) - 1)
+    within = (starts[covering] < kept.index) & (kept.index <= ends[covering])
+    air = new.table[fields.OUTSIDE_TEMPERATURE].to_numpy()[covering]
+    replaced = int((within & (abs(air - kept[fields.OUTSIDE_TEMPERATURE]) > 1e-6)).sum())
+    for names in (_SUN, *([name] for name in LIMITS if name not in _SUN)):
+        kept.loc[within & new.table[names].notna().any(axis=1).to_numpy()[covering], names] = np.nan
+    kept = kept[~within | kept[list(LIMITS)].notna().any(axis=1)]
+    table = new.table.combine_first(kept).astype({"typical": bool})
+    sunny = kept.index[kept[_SUN].notna().any(axis=1)]
+    table.loc[sunny, ["seconds", SUN_LATE]] = kept.loc[sunny, ["seconds", SUN_LATE]]
+    return WeatherFile(table[_COLUMNS], new.place or old.place), replaced
+
+
+def _far_away(building: Building, place: Place | None) -> list[str]:
+    config = building.config()
+    if place is None or config.latitude is None or config.longitude is None:
+        return []
+    east = ((place[1] - config.longitude + 180) % 360 - 180) * np.cos(np.radians(config.latitude))
+    km = 111 * float(np.hypot(place[0] - config.latitude, east))
+    where = f"latitude {place[0]:g}, longitude {place[1]:g}"
+    return [f"The weather is for {where}, about {km:,.0f} km from the building. Check both."] * (km > 150)

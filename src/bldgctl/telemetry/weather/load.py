@@ -12,7 +12,7 @@ from bldgctl.building.directory import TELEMETRY, Building
 from bldgctl.building.times import Span
 from bldgctl.telemetry.table import load_telemetry
 from bldgctl.telemetry.weather import estimates
-from bldgctl.telemetry.weather.files import EMISSIVITY, Place, WeatherFile, stored_weather
+from bldgctl.telemetry.weather.files import EMISSIVITY, SUN_LATE, Place, WeatherFile, stored_weather
 from bldgctl.telemetry.weather.sun import Floats, Sun, seconds
 
 MAX_GAP = pd.Timedelta(hours=6)
@@ -146,14 +146,19 @@ def _own_sensors(building: Building) -> tuple[pd.DataFrame, bool]:
 
 def _sample(records: pd.DataFrame, times: Floats, sun: Sun) -> pd.DataFrame:
     """One source's readings, `ghi`, `beam` and the `gap_s` between its readings, at our steps; else NaN."""
-    records = records.reindex(columns=[*_READINGS, *_IRRADIANCE, "seconds"])
+    records = records.reindex(columns=[*_READINGS, *_IRRADIANCE, "seconds", SUN_LATE])
     ends, lengths = seconds(records.index), records["seconds"].to_numpy(float)
     sampled = {name: _interpolate(ends, lengths, records[name].to_numpy(float), times) for name in _READINGS}
     read = np.r_[-np.inf, ends[records[fields.OUTSIDE_TEMPERATURE].notna()], np.inf]
     apart = read[np.searchsorted(read, times)] - read[np.searchsorted(read, times, "right") - 1]
     gap_s = MAX_GAP.total_seconds()
     sampled["gap_s"] = np.where(apart <= gap_s, apart, np.nan)
-    light = {name: sun.spread(ends, lengths, records[name].to_numpy(float), gap_s) for name in _IRRADIANCE}
+    lit = ends + np.nan_to_num(records[SUN_LATE].to_numpy(float))
+    order = np.argsort(lit, kind="stable")
+    light = {
+        name: sun.spread(lit[order], lengths[order], records[name].to_numpy(float)[order], gap_s)
+        for name in _IRRADIANCE
+    }
     sampled["ghi"], sampled["beam"] = sun.components(light)
     return pd.DataFrame(sampled)
 
@@ -182,7 +187,7 @@ def _prefer(best: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
 
 def _moved_to(records: pd.DataFrame, index: pd.DatetimeIndex) -> pd.DataFrame:
     """The records' calendar dates in every year that `index` touches. An hour's latest year is used."""
-    records = records[records[fields.OUTSIDE_TEMPERATURE].notna()]
+    records = records[records[[fields.OUTSIDE_TEMPERATURE, fields.GHI]].notna().any(axis=1)]
     records = records[~((records.index.month == 2) & (records.index.day == 29))]
     day = (records.index.day_of_year - (records.index.is_leap_year & (records.index.month > 2))).to_numpy()
     year = pd.Series(records.index.year)

@@ -59,6 +59,8 @@ class Sun:
         ends, lengths, values = ends[keep], lengths[keep], values[keep]
         if not len(ends):
             return np.full(len(self._shape), np.nan)
+        distinct = np.append(np.diff(ends) > 0, True)
+        ends, lengths, values = ends[distinct], lengths[distinct], values[distinct]
         starts = np.maximum(ends - lengths, np.concatenate([[-np.inf], ends[:-1]]))
         knots = self._clear_energy(np.column_stack([starts, ends]).ravel())
         widths = np.diff(knots)

@@ -1,0 +1,33 @@
+"""Meteostat hourly data, which is metric and in UTC unless it was asked to be otherwise."""
+
+from collections.abc import Sequence
+
+from bldgctl.building import fields
+from bldgctl.telemetry.formats.base import (
+    Reading,
+    numbers,
+    require_one_place,
+    weather_sheet,
+)
+from bldgctl.telemetry.readers.header import Provider, Row, Sheet
+
+_TIMES = ("time", "date", "year", "month", "day", "hour")
+_OTHERS = "station temp dwpt rhum prcp snow snwd wdir wspd wpgt pres tsun cldc coco"
+
+
+def recognises(names: Row, above: Sequence[Row]) -> bool:
+    stems = {name.partition("_")[0] for name in names} - {""}
+    return "temp" in stems and len(stems - {*_TIMES}) > 2 and stems <= {*_TIMES, *_OTHERS.split()}
+
+
+def read(sheet: Sheet) -> Sheet:
+    require_one_place(sheet, "station")
+    dry = numbers(sheet, "temp")
+    scale = "K" if (dry > 200).any() else "degF" if (dry > 55).any() else "degC"
+    readings = {
+        "temp": Reading(fields.OUTSIDE_TEMPERATURE, scale, dry),
+        "dwpt": Reading(fields.DEW_POINT, scale, numbers(sheet, "dwpt")),
+        "rhum": Reading(fields.HUMIDITY, "%", numbers(sheet, "rhum")),
+        "cldc": Reading(fields.CLOUD_COVER, "%", 12.5 * numbers(sheet, "cldc")),
+    }
+    return weather_sheet(sheet, _TIMES, readings, Provider("Meteostat", "UTC", clock_is_usual=True))
