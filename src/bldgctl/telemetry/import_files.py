@@ -37,11 +37,11 @@ from bldgctl.building.times import parse_duration
 from bldgctl.building.yamlfile import read_yaml, update_yaml, warn_of_near_misses
 from bldgctl.errors import InputError, suggest
 from bldgctl.progress import progress
-from bldgctl.telemetry.adopt import adopt
-from bldgctl.telemetry.choose import Chosen, choose, note_unused, service_of, shift_of, why_nothing
 from bldgctl.telemetry.convert import Series, make_series, shifted
 from bldgctl.telemetry.merge import assemble
 from bldgctl.telemetry.notes import FILES, GUESSES, MASKED, TIMES, Notes, counted, some
+from bldgctl.telemetry.points.adopt import adopt
+from bldgctl.telemetry.points.choose import Chosen, choose, note_unused, service_of, shift_of, why_nothing
 from bldgctl.telemetry.points.draft import POINTS, edited_map, write_draft
 from bldgctl.telemetry.points.map import PointsMap, Use
 from bldgctl.telemetry.quality import REASONS

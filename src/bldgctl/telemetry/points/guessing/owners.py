@@ -9,9 +9,17 @@ import numpy as np
 
 from bldgctl.building import fields
 from bldgctl.building.devices import Device
+from bldgctl.telemetry.points.guessing.names import (
+    ROOM,
+    Equipment,
+    Key,
+    Name,
+    equipment_of,
+    key_of,
+    number_of,
+)
+from bldgctl.telemetry.points.guessing.vocabulary import meaning
 from bldgctl.telemetry.points.map import WEATHER_FIELDS
-from bldgctl.telemetry.points.names import ROOM, Equipment, Key, Name, equipment_of, key_of, number_of
-from bldgctl.telemetry.points.vocabulary import meaning
 from bldgctl.telemetry.timestamps.align import Trend
 from bldgctl.telemetry.timestamps.parse import is_month
 from bldgctl.telemetry.units import FIELDS

@@ -10,8 +10,8 @@ from bldgctl.building.files import write_text
 from bldgctl.building.yaml_edit import revised_text
 from bldgctl.errors import InputError
 from bldgctl.telemetry.notes import Notes, some
+from bldgctl.telemetry.points.guessing.names import key_of
 from bldgctl.telemetry.points.map import Use
-from bldgctl.telemetry.points.names import key_of
 from bldgctl.telemetry.units import FIELDS
 
 _OF_HANDLERS = {

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from bldgctl.building.devices import Device
-from bldgctl.telemetry.points.vocabulary import meaning, words
+from bldgctl.telemetry.points.guessing.vocabulary import meaning, words
 from bldgctl.telemetry.units import find_unit
 
 Equipment = Literal["zone", "air_handler", "plant"]

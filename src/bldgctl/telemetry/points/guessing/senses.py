@@ -4,8 +4,8 @@ from collections.abc import Set
 from typing import NamedTuple
 
 from bldgctl.building import fields as f
-from bldgctl.telemetry.points.names import Equipment
-from bldgctl.telemetry.points.vocabulary import meaning
+from bldgctl.telemetry.points.guessing.names import Equipment
+from bldgctl.telemetry.points.guessing.vocabulary import meaning
 from bldgctl.telemetry.units import Unit
 
 _BY_UNIT = {

@@ -9,9 +9,8 @@ import numpy as np
 from bldgctl.building import fields
 from bldgctl.building.devices import Device
 from bldgctl.errors import suggest
-from bldgctl.telemetry.points.evidence import is_binary, objection
-from bldgctl.telemetry.points.map import WEATHER_FIELDS, Unused, Use, plain_rule
-from bldgctl.telemetry.points.names import (
+from bldgctl.telemetry.points.guessing.evidence import is_binary, objection
+from bldgctl.telemetry.points.guessing.names import (
     Equipment,
     Key,
     Name,
@@ -21,8 +20,9 @@ from bldgctl.telemetry.points.names import (
     number_of,
     read_words,
 )
-from bldgctl.telemetry.points.owners import Guess, named, told_apart
-from bldgctl.telemetry.points.senses import field_for
+from bldgctl.telemetry.points.guessing.owners import Guess, named, told_apart
+from bldgctl.telemetry.points.guessing.senses import field_for
+from bldgctl.telemetry.points.map import WEATHER_FIELDS, Unused, Use, plain_rule
 from bldgctl.telemetry.points.unit_choice import unit_in_name
 from bldgctl.telemetry.readers.header import VALUE_WORD
 from bldgctl.telemetry.timestamps.align import Trend

@@ -11,7 +11,7 @@ from bldgctl.errors import InputError
 from bldgctl.telemetry.meters import accumulates
 from bldgctl.telemetry.notes import Notes, counted, some
 from bldgctl.telemetry.points.draft import rule_for
-from bldgctl.telemetry.points.guess import guess
+from bldgctl.telemetry.points.guessing.guess import guess
 from bldgctl.telemetry.points.map import PointFinder, PointsMap, Unused, Use, apply_map, matches, shift_ms
 from bldgctl.telemetry.points.unit_choice import Choice, choose_units
 from bldgctl.telemetry.readers.header import Provider
