@@ -55,7 +55,7 @@ def make_series(
     for index in sorted(range(len(uses)), key=lambda index: units[index].base != "degC"):
         use, unit, rhythm = uses[index], units[index], rhythms[index]
         rule, point = use.rule, use.trend.point
-        checks = rule.checks and not point.synthetic
+        checks = rule.checks and not point.synthetic and not (point.provider and point.provider.sound)
         screen = Screen(*_readings(use, rhythm), rule.field)
         screen.sentinels(rule.missing, guess=checks)
         if checks and unit.base == "degC":

@@ -72,7 +72,9 @@ def read(sheet: Sheet) -> Sheet:
             columns[found[1]], units[found[1]] = numbers(sheet, index)[parts.index], found[2]
             if (column := _column(found[1])) and column not in known.values():
                 known[found[1]] = column
-    return rebuilt(sheet, columns, units, Provider("EnergyPlus", STANDARD, columns=known, simulated=True))
+    return rebuilt(
+        sheet, columns, units, Provider("EnergyPlus", STANDARD, columns=known, simulated=True, sound=True)
+    )
 
 
 def _run_period(parts: pd.DataFrame) -> pd.DataFrame:

@@ -93,6 +93,8 @@ class Rule(Schema):
             raise ValueError(
                 f"'{self.unit}' is not a unit of {self.field}. {suggest(self.unit, names_for(self.field))}"
             )
+        if self.device == "DEVICE":
+            raise ValueError("DEVICE stands for a device's name. Write that name there")
         if "@" in self.device:
             raise ValueError(f"the device '{self.device}' has an '@'. Put the field under `field`")
         for name in CAPTURE.findall(self.device):
@@ -258,7 +260,9 @@ def _by_format(trends: Iterable[Trend], taken: set[str]) -> Iterator[Use]:
             and (provider.weather or column not in taken)
         ):
             device, _, field = column.rpartition("@")
-            yield Use(trend, plain_rule(device, field, logged="regularly", checks=False), "format")
+            yield Use(
+                trend, plain_rule(device, field, logged="regularly", checks=not provider.weather), "format"
+            )
 
 
 def _by_heading(trends: Iterable[Trend]) -> Iterator[Use]:

@@ -82,6 +82,8 @@ class Provider:
     complete: bool = True
     """Whether other headings are known to be of no use."""
     simulated: bool = False
+    sound: bool = False
+    """Whether the readings need no quality checks."""
     weather: bool = False
     """Whether it is a weather service's table, and so joins the weather files and not the telemetry."""
     place: tuple[float, float] | None = None

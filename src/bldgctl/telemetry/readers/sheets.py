@@ -19,7 +19,7 @@ from bldgctl.telemetry.formats.green_button import read_xml
 from bldgctl.telemetry.formats.registry import find_table, interpret
 from bldgctl.telemetry.notes import FILES, Notes
 from bldgctl.telemetry.readers.delimited import read_delimited, text_columns
-from bldgctl.telemetry.readers.header import HEAD_ROWS, Header, NoRows, NoTable, Sheet
+from bldgctl.telemetry.readers.header import HEAD_ROWS, Header, NoRows, NoTable, Provider, Sheet
 from bldgctl.telemetry.readers.sources import Source
 from bldgctl.telemetry.table import MAX_CELLS
 from bldgctl.telemetry.units import FIELDS
@@ -73,9 +73,17 @@ def _parquet(source: Source, decimal: str | None) -> Sheet:
         raise NoRows(f"{source.label} has no rows of readings. Export it again over a period that has data.")
     names = [name.strip() for name in table.column_names]
     units = [FIELDS.get(name.rpartition("@")[2], "") if record else "" for name in names]
-    synthetic = record.get("provenance", {}).get("data") == "synthetic"
+    data = record.get("provenance", {}).get("data")
+    own = Provider("bldgctl", complete=False, simulated=data == "simulated", sound=True) if record else None
     header = Header(names, units, titles=[], start=0, decimal=decimal)
-    return Sheet(source.label, source.parts, header, [_simple(column) for column in table.columns], synthetic)
+    return Sheet(
+        source.label,
+        source.parts,
+        header,
+        [_simple(column) for column in table.columns],
+        data == "synthetic",
+        own,
+    )
 
 
 def _simple(column: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -94,7 +94,7 @@ def find_times(sheet: Sheet, named: Sequence[str]) -> tuple[list[TimeColumn], se
 
 
 def _marks(heading: str, stamps: Stamps, sheet: Sheet) -> Marks:
-    """A date alone stands for the day that it starts."""
+    """In a daily table, a date stands for the day that it starts."""
     if sheet.provider:
         return sheet.provider.marks or "end"
     if any(map(is_period, stamps.texts[:3])):
@@ -104,11 +104,8 @@ def _marks(heading: str, stamps: Stamps, sheet: Sheet) -> Marks:
         " ".join(sheet.header.titles),
         re.I,
     )
-    daily = (
-        len(stamps.texts) > 2
-        and not stamps.within.any()
-        and not any(":" in text for text in stamps.texts[:3])
-    )
+    native = any("@" in name for name in sheet.header.names)
+    daily = len(stamps.texts) > 2 and not stamps.within.any() and not native
     return "start" if (_START.search(heading) or titled or daily) and not _END.search(heading) else "end"
 
 
@@ -135,7 +132,7 @@ def _of_readings(found: list[TimeColumn], sheet: Sheet, taken: set[int]) -> list
         after = next((index for index in range(time.positions[0], len(names)) if index not in taken), None)
         filled = sheet.columns[after].is_valid().to_numpy() if after is not None else np.zeros(1, bool)
         undated = np.count_nonzero(filled & (time.stamps.codes < 0)) > 0.2 * np.count_nonzero(filled)
-        clerical = _CLERICAL.search(names[time.positions[0]])
+        clerical = _CLERICAL.search(names[time.positions[0]]) and 2 * len(found) < len(names)
         if time is main or not (undated or clerical or variety(time) <= variety(main) / 2):
             kept.append(time)
     return kept

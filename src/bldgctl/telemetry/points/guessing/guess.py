@@ -309,9 +309,7 @@ def _without_rivals(guesses: Sequence[Guess], unused: dict[Trend, Unused]) -> li
         rivals = kept.setdefault(point := (one.name.device, one.field), [])
         rival = next((other for other in rivals if _competes(one, other)), None)
         if rival and not _adds_to(one, rival):
-            unused[one.trend] = Unused(
-                f"{rival.trend.point.title} gives {fields.column(*point)}", field=one.field
-            )
+            unused[one.trend] = Unused(f"{rival.trend.point.title} gives {fields.column(*point)}", *point)
         else:
             rivals.append(one)
             summed |= {point} if rival else set()

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
 
@@ -142,15 +143,18 @@ def named(guesses: Sequence[Guess], devices: Sequence[Device], stored: Sequence[
 
 
 def _speller(guesses: Sequence[Guess], known: Sequence[str]) -> dict[str, str]:
-    """Each name's usual spelling. Names that one file has side by side, such as 1-1 and 1-01, stay apart."""
+    """Each name's usual spelling. Names logged side by side, such as 1-1 and 1-01, stay apart."""
     counts = Counter(one.name.device for one in guesses)
     usual = {key_of(name): name for name in (*reversed([name for name, _ in counts.most_common()]), *known)}
-    seen: dict[tuple[str, Key, str], set[str]] = {}
+    seen: dict[tuple[Key, str], dict[str, Trend]] = {}
     for one in guesses:
-        seen.setdefault((one.trend.point.file, key_of(one.name.device), one.field), set()).add(
-            one.name.device
-        )
-    apart = {name for names in seen.values() if len(names) > 1 for name in names} | {*known}
+        seen.setdefault((key_of(one.name.device), one.field), {})[one.name.device] = one.trend
+    apart = {*known} | {
+        name
+        for trends in seen.values()
+        for (name, one), (_, other) in permutations(trends.items(), 2)
+        if one.overlaps(other) and not _is_a_copy(one, other)
+    }
     return {name: name if name in apart or not name else usual[key_of(name)] for name in counts}
 
 
