@@ -11,6 +11,9 @@ from bldgctl.control.simulate import simulate
 from bldgctl.demo.demo import demo
 from bldgctl.errors import InputError
 from bldgctl.export.export import export
+from bldgctl.field.practice import practice
+from bldgctl.field.run import check_bacnet, release, run
+from bldgctl.field.trial.verify import verify
 from bldgctl.floorplan.label import label
 from bldgctl.floorplan.onboard import onboard
 from bldgctl.floorplan.web.server import label_in_browser
@@ -26,6 +29,7 @@ from bldgctl.twin.synthesize import synthesize
 __all__ = [
     "InputError",
     "calibrate",
+    "check_bacnet",
     "demo",
     "evaluate",
     "export",
@@ -36,9 +40,12 @@ __all__ = [
     "label_in_browser",
     "load_controller",
     "onboard",
+    "practice",
     "predict",
     "recommend",
+    "release",
     "report",
+    "run",
     "run_portfolio",
     "simulate",
     "status",
@@ -47,4 +54,5 @@ __all__ = [
     "train_neural",
     "train_sac",
     "train_shared",
+    "verify",
 ]

@@ -8,6 +8,8 @@ WEATHER = "weather"
 CONTROLLER = "controller"
 ACTIVE = "active"
 """`controller@active` is 1 while a policy of ours ran the building, and 0 while its own controls did."""
+ASSIGNED = "assigned"
+"""`controller@assigned` is 1 on the days of a trial that were drawn for the policy, whether or not it ran."""
 
 ZONE_TEMPERATURE = "zone_air_temperature_sensor"
 HEATING_SETPOINT = "zone_air_heating_temperature_setpoint"
@@ -63,7 +65,7 @@ UNITS: dict[str, str] = {
     OUTSIDE_AIRFLOW: "m3/s",
     OUTSIDE_AIR_DAMPER: "%",
     **dict.fromkeys((DUCT_PRESSURE, PRESSURE_SETPOINT), "Pa"),
-    **dict.fromkeys((OCCUPANCY, RUN_COMMAND, ACTIVE), ""),
+    **dict.fromkeys((OCCUPANCY, RUN_COMMAND, ACTIVE, ASSIGNED), ""),
 }
 
 

@@ -26,7 +26,8 @@ from bldgctl.progress import stderr
 
 COMMANDS = (
     *("demo", "onboard", "label", "import_", "fetch", "status", "synthesize", "simulate"),
-    *("calibrate", "predict", "recommend", "train", "evaluate", "report", "export", "portfolio"),
+    *("calibrate", "predict", "recommend", "train", "evaluate"),
+    *("practice", "run", "verify", "report", "export", "portfolio"),
 )
 TRACEBACK = "--traceback"
 _RESPELT = {"°": "", "·": ".", "–": "-", "—": "-", "−": "-", "×": "x", "±": "+/-", "→": "->", "µ": "u"}

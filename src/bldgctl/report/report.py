@@ -22,12 +22,14 @@ from bldgctl.control.policies.file import FOLDER
 from bldgctl.control.policies.registry import LEARNT
 from bldgctl.control.results import EVALUATION
 from bldgctl.errors import InputError
+from bldgctl.field.trial.verify import VERIFICATION
 from bldgctl.progress import progress
 from bldgctl.report.page import Blocks, Picture, Png, Section, Text, render
 from bldgctl.report.sections.calibration import calibration_blocks
 from bldgctl.report.sections.neural import TITLES, network_blocks
 from bldgctl.report.sections.overview import data_blocks, plan_blocks
 from bldgctl.report.sections.policies import evaluation_blocks, training_blocks
+from bldgctl.report.sections.trial import trial_blocks
 from bldgctl.report.style import drawing, short, sign
 from bldgctl.status import status
 from bldgctl.twin.neural import model_file
@@ -132,6 +134,8 @@ def _stages(building: Building, state: Mapping[str, Any]) -> Iterator[_Section]:
         verb = f"train {policy if policy in LEARNT else 'sac'}"
         yield of_file(file, key, f"Policy: {policy}", verb, partial(training_blocks, building, file, key))
     yield of_file(EVALUATION, "evaluation", "Evaluation", "evaluate", partial(evaluation_blocks, building))
+    if (building.path / VERIFICATION).exists():
+        yield of_file(VERIFICATION, "trial", "Trial", "verify", partial(trial_blocks, building))
 
 
 def _fill(section: Section, blocks: Callable[[], Blocks], name: str) -> list[str]:

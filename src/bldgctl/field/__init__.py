@@ -1,0 +1,1 @@
+"""A policy beside a real building: run it over BACnet, and measure what it saved."""

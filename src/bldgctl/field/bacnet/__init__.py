@@ -1,0 +1,1 @@
+"""BACnet/IP: the points file, a client, and the device that serves a practice building."""

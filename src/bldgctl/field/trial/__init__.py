@@ -1,0 +1,1 @@
+"""A switchback trial: the draw, and the estimate of what the policy saved."""
