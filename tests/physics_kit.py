@@ -16,7 +16,6 @@ from bldgctl.physics.signals import Action, Inputs
 from bldgctl.physics.simulator import energy_balance, start, step
 from bldgctl.twin.equipment import arrange
 from bldgctl.twin.model import Twin, UsageProfile
-from bldgctl.twin.operation import assumed_operation
 
 
 def office_codes(floors=1):
@@ -28,22 +27,25 @@ def office_codes(floors=1):
     return np.vstack([floor] * floors)
 
 
-def make_twin(codes, physics="full", box=None, **params):
-    """A VAV in each room. `box` holds their settings."""
+def make_twin(codes, physics="full", box=None, others=(), **params):
+    """A VAV in each room, unless `box`, which holds their settings, gives another type."""
     plan = plan_from_array(codes, 0.5, 0.5)
-    devices = [Device(name=f"VAV-{room}", type="vav", room=room, **(box or {})) for room in plan.room_names]
+    devices = [
+        Device(name=f"VAV-{room}", room=room, **{"type": "vav"} | (box or {})) for room in plan.room_names
+    ]
+    devices += [Device(**keys) for keys in others]
     zones = divide(plan, devices)
-    mesh, count = build_mesh(zones), len(devices)
+    mesh, count = build_mesh(zones), len(zones.names)
+    equipment = arrange(devices, zones)
     twin = Twin(
         None,
-        Config(),
+        Config(operation={"night_cycling": False}),
         zones,
         mesh,
         summarise(mesh, zones, 3.0),
-        arrange(devices, zones),
+        equipment,
         UsageProfile.unknown(count),
-        assumed_operation(Config().schedule, count, 1),
-        default_params(count, physics),
+        default_params(count, len(equipment.handlers), physics),
     )
     return with_params(twin, **params)
 
@@ -59,7 +61,7 @@ def a_day(zones, rows=288, **changes):
     outside = 14 - 8 * np.cos((hour - 3) / 12 * np.pi)
     series = {
         **{"hour": hour, "weekday": 1, "workday": 1, "comfort": comfort, "outside_c": outside},
-        **{"sky_c": outside - 12, "ghi": 800 * sun, "dni": 700 * sun, "dhi": 120 * sun},
+        **{"dew_point_c": -20, "sky_c": outside - 12, "ghi": 800 * sun, "dni": 700 * sun, "dhi": 120 * sun},
         **{"sun_zenith_deg": 90 - 65 * sun, "sun_azimuth_deg": 15 * hour},
         **{"people": 2 * comfort[:, None], "internal_w": 0},
         **{"heating_c": 16 + 5 * comfort[:, None], "cooling_c": 24},

@@ -75,6 +75,11 @@ def test_a_directory_of_format_1_opens_whole_and_gives_its_old_numbers(cli, root
         now, then = (pd.read_csv(root / name).filter(like="zone_air") for name in ("now.csv", f"{model}.csv"))
         np.testing.assert_allclose(now, then, atol=0.01)
     # Its fans now keep the building's hours, so its return has changed. By day it asks for what it did.
+    # That release simulated without the fitted airflow and duct parameters. Its policy is held to that plant.
+    saved = json.loads((root / "old/calibration.json").read_text())
+    for fit in saved["model"]["fits"]:
+        fit |= {"airflow_scale": 1, "zone_airflow": [1] * 3, "duct_rise": 0, "zone_duct": [0] * 3}
+    (root / "old/calibration.json").write_text(json.dumps(saved))
     then = json.loads((root / "old/evaluation.json").read_text())["example"]["policies"]["sac"]
     assert cli("evaluate", "old", "--policy", "sac", "--start", "2023-05-03", "--days", 1).code == 0
     now = json.loads((root / "old/evaluation.json").read_text())["example"]["policies"]["sac"]

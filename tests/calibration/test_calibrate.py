@@ -1,18 +1,26 @@
 import json
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 
 from bldgctl.building import fields
-from bldgctl.calibration.calibrate import _sample, calibrate
-from bldgctl.calibration.physical.objective import misfit_gradient, padded, run, spread
+from bldgctl.calibration.calibrate import calibrate
+from bldgctl.calibration.operation import learn_operation
+from bldgctl.calibration.physical.gauss_newton import Jacobian, directions
+from bldgctl.calibration.physical.objective import forecast, gather, targets
+from bldgctl.calibration.physical.priors import priors_from_logs
+from bldgctl.calibration.physical.sample import TrainingSet
 from bldgctl.calibration.physical.space import make_space
 from bldgctl.calibration.split import choose_split
 from bldgctl.telemetry.table import load_telemetry, store
 from bldgctl.twin.history.record import read_history
+from bldgctl.twin.history.windows import tile
 from bldgctl.twin.model import load_twin, uncalibrated_twin
 from bldgctl.twin.synthesize import hidden_params
+
+pytestmark = pytest.mark.slow
 
 QUICK = {"trials": 20, "refine_steps": 1}
 DAY = pd.Timedelta(days=1)
@@ -29,13 +37,15 @@ def rewrite(building, change):
 def training(building):
     twin, telemetry = uncalibrated_twin(building), load_telemetry(building)
     spans = choose_split(twin, telemetry).train
+    twin = twin.with_operation(learn_operation(twin, telemetry, spans))
     record = read_history(twin, telemetry, spans, DAY, learn=True)
     twin = twin.with_habits(record.habits)
-    return _sample(twin, make_space(twin.params), record, spans, 288)
+    space = make_space(priors_from_logs(twin, record, record.within(spans)))
+    return twin, TrainingSet(twin, space, record, spans, 288), tile(record, spans, 288)
 
 
 def test_hidden_parameters_are_recovered(office, cli):
-    result = cli("calibrate", "office", "--trials", 200, "--refine-steps", 80, "--json").json
+    result = cli("calibrate", "office", "--trials", 200, "--json").json
     scores, twin = result["ts_mae"], uncalibrated_twin(office)
     assert result["data"] == "synthetic" and result["replay"] == "recorded" and result["trials"] == 200
     assert (
@@ -93,35 +103,36 @@ def test_the_papers_physics_has_its_nine_parameters(office):
     assert result["ts_mae"]["train"] < result["ts_mae"]["uncalibrated_train"]
 
 
-def test_gradients_match_finite_differences(office):
-    _, windows, problem = training(office)
-    windows = padded(spread(windows, problem.batch), problem.batch)
-    u = np.zeros_like(problem.space.centre)
-    gradient = misfit_gradient(problem, u, windows)[1]
-    for name in (
-        "mass_coupling",
-        "solar_gain",
-        "window_conductance",
-        "zone_gain",
-        "airflow_scale",
-        "cooling_cop",
-    ):
-        nudge = 0.01 * np.eye(len(u), dtype=np.float32)[problem.space.where(name).start]
-        above, below = (float(misfit_gradient(problem, u + each, windows)[0]) for each in (nudge, -nudge))
-        assert (above - below) / 0.02 == pytest.approx(float(gradient @ nudge) / 0.01, rel=0.02), name
+def test_the_jacobian_gives_the_gradient_that_automatic_differentiation_does(office):
+    _, data, _ = training(office)
+    u, batch = 0 * data.space.centre, gather(data.coarse_record, data.coarse_windows, 287 // data.stride + 1)
+    errors = data.errors([u])[0]
+    weights = jax.tree.map(np.zeros_like, errors)._replace(
+        by_zone=np.float32(data.misfit.channel.by_zone == 0)
+    )
+    found = Jacobian(data.levels, data.space, u, directions(data.space, 3), 0).gradient(weights, errors)
+
+    def weighted(u):
+        zone_c = forecast(data.coarse_problem, u[None], batch)["zone_c"].reshape(-1, 3)
+        return (zone_c * errors.by_zone[: len(zone_c)]).sum()
+
+    exact, slices = np.asarray(jax.grad(weighted)(u)), data.space.slices()
+    for name in ("mass_coupling", "solar_gain", "window_conductance", "zone_gain", "airflow_scale"):
+        assert found[slices[name]] == pytest.approx(exact[slices[name]], rel=0.05), name
 
 
 @pytest.mark.parametrize("day", [0, 1])
 def test_a_forecast_sees_no_zone_temperature_after_its_start(office, day):
     def forecast():
-        _, windows, problem = training(office)
-        window = padded(windows.pick([day]), problem.batch)
-        return np.asarray(run(problem, np.zeros_like(problem.space.centre), window).predicted_c[0])
+        _, data, windows = training(office)
+        found = data.run(twin, data.record, windows.pick([day]), [0 * data.space.centre])
+        return np.concatenate([found[name][0, 0] for name in ("zone_c", "closed_zone_c")])
 
     def spoil(table):
         table.loc[table.index[288 * day + 1 :], table.columns.str.endswith(fields.ZONE_TEMPERATURE)] += 3
         return table
 
+    twin = training(office)[0]
     before = forecast()
     rewrite(office, spoil)
     np.testing.assert_array_equal(forecast(), before)
@@ -137,13 +148,14 @@ def test_replay_with_less_than_each_boxs_flow_still_follows_the_truth(office, ke
         return table
 
     rewrite(office, thin)
-    record, windows, problem = training(office)
+    twin, data, windows = training(office)
     truth = hidden_params(uncalibrated_twin(office), 0)
-    u = problem.space.encode({name: value for name, value in truth.items() if np.ndim(value) == 0})
-    fit = run(problem, u, windows)
-    assert record.mode == ("thermostat" if kept == "only setpoints" else "recorded")
-    assert np.isnan(fit.measured_c[1, 400 - 288 : 450 - 288]).all()
-    assert np.nanmean(np.abs(fit.predicted_c - fit.measured_c)) < 0.6
+    u = data.space.encode([{name: value for name, value in truth.items() if np.ndim(value) == 0}])
+    predicted_c = data.run(twin, data.record, windows, u)["zone_c"][0]
+    measured_c = targets(twin, data.record, windows, 288, closed_loop=False)["zone_c"]
+    assert data.record.mode == ("thermostat" if kept == "only setpoints" else "recorded")
+    assert np.isnan(measured_c[1, 400 - 289 : 450 - 289]).all()
+    assert np.nanmean(np.abs(predicted_c - measured_c)) < 0.6
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
 
-from bldgctl.calibration.physical.objective import Forecasts
 from bldgctl.calibration.scores import band_widths, coverage, energy_scores, mean_error
-from bldgctl.twin.history.meters import Meters
 
 
 def test_ts_mae_skips_missing_readings():
@@ -13,22 +11,20 @@ def test_ts_mae_skips_missing_readings():
 
 def test_guideline_14s_statistics():
     predicted, measured = np.array([[90, 180, 330, 5.0], [100, 200, 300, np.nan]])[:, None, :, None]
-    meters = Meters(None, None, np.array([[1.0], [0.0]]))
-    assert energy_scores(meters, Forecasts(None, None, predicted + 0, measured))["electricity"] == {
+    predicted, measured = (watts * [1, np.nan] for watts in (predicted, measured))
+    assert energy_scores(predicted, measured, 1)["electricity"] == {
         "nmbe": pytest.approx(0),
         "cv_rmse": pytest.approx(np.sqrt((100 + 400 + 900) / 2) / 200),
         "hours": 3,
         "mean_w": 200,
         "meets_guideline_14": True,
     }
-    biased = energy_scores(meters, Forecasts(None, None, 0.9 * measured, measured))["electricity"]
+    biased = energy_scores(0.9 * measured, measured, 1)["electricity"]
     assert biased["nmbe"] == pytest.approx(0.15) and not biased["meets_guideline_14"]
 
 
 def test_bands_cover_their_share_of_new_errors():
     held_out, new = np.random.default_rng(0).normal(size=(2, 300, 13, 4)) * np.linspace(0, 1, 13)[:, None]
-    new[:, 0] = np.nan
+    held_out, new = held_out[:, 1:], new[:, 1:]
     widths = band_widths(held_out, 4)
-    assert widths == sorted(widths) and coverage(widths, 4, Forecasts(0, new, 0, 0)) == pytest.approx(
-        0.9, abs=0.02
-    )
+    assert widths == sorted(widths) and coverage(widths, 4, new) == pytest.approx(0.9, abs=0.02)

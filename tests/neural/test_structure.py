@@ -44,10 +44,24 @@ def weather(random, rows):
     def between(low, high, *shape):
         return random.uniform(low, high, (rows, *shape)).astype(np.float32)
 
+    ranges = {
+        "hour": (0, 24),
+        "weekday": (0, 6),
+        "workday": (0, 1),
+        "comfort": (0, 1),
+        "outside_c": (-30, 45),
+    }
+    ranges |= {
+        "sky_c": (-40, 30),
+        "ghi": (0, 1000),
+        "dni": (0, 900),
+        "dhi": (0, 300),
+        "sun_zenith_deg": (0, 90),
+    }
+    ranges |= {"sun_azimuth_deg": (0, 360), "people": (0, 5, ZONES), "internal_w": (0, 500, ZONES)}
+    ranges |= {"heating_c": (15, 21, 1), "cooling_c": (24, 28, 1)}
     return Inputs(
-        *(between(0, 24), between(0, 6), between(0, 1), between(0, 1), between(-30, 45), between(-40, 30)),
-        *(between(0, 1000), between(0, 900), between(0, 300), between(0, 90), between(0, 360)),
-        *(between(0, 5, ZONES), between(0, 500, ZONES), between(15, 21, 1), between(24, 28, 1)),
+        dew_point_c=np.zeros(rows, np.float32), **{name: between(*ends) for name, ends in ranges.items()}
     )
 
 

@@ -6,10 +6,9 @@ import pvlib
 import pytest
 from physics_kit import a_day, make_twin, office_codes, row, run, setpoints
 
-from bldgctl.physics import hvac
 from bldgctl.physics.envelope.occupancy import draw_people
 from bldgctl.physics.envelope.sun import facade_irradiance
-from bldgctl.physics.signals import Air
+from bldgctl.physics.hvac import air_handler
 
 AIR_J_M3K = 1.2 * 1006
 COLD = a_day(3, outside_c=-15, sky_c=-25, ghi=0, dni=0, dhi=0, heating_c=23, cooling_c=26)
@@ -20,10 +19,15 @@ def model():
     return make_twin(office_codes(), box={"max_flow_m3s": 0.2}).model()
 
 
-def draw(model, outside_c, zone_c=(24, 24, 24), flow=(0.2, 0.2, 0.2)):
-    flow = np.float32(flow)
-    air, action = Air(flow, 0 * flow, flow, flow), setpoints()
-    return hvac.power(model.plant, air, np.float32(zone_c), action, action.supply_c, np.float32(outside_c))
+def draw(model, outside_c, zone_c=(24, 24, 24), flow=(0.2, 0.2, 0.2), **weather):
+    action, inputs = setpoints(), row(a_day(3, outside_c=outside_c, **weather), 144)
+    state = {
+        "running": 1,
+        "supply_c": action.supply_c,
+        "flow_m3s": np.float32(flow),
+        "zone_c": np.float32(zone_c),
+    }
+    return air_handler.handle(model.plant, action, inputs, **state)
 
 
 @pytest.mark.parametrize("water_c", [30, 77])
@@ -37,22 +41,22 @@ def test_reheat_stays_below_its_water_and_is_paid_for_in_gas(model, water_c):
 def test_electric_reheat_draws_electricity_up_to_its_rating():
     model = make_twin(office_codes(), box={"reheat": "electric", "reheat_w": 900}).model()
     power = run(model, COLD, setpoints())[1].power
-    assert power.reheat_w.max() == pytest.approx(900) and power.boiler_w.max() == 0
-    assert (power.electricity_w >= power.reheat_w.sum(1)).all()
+    assert power.zones.heating_w.max() == pytest.approx(900) and power.central.gas_w.max() == 0
+    assert (power.electricity_w >= power.zones.heating_w.sum(1)).all()
 
 
 def test_fans_and_cooling_match_a_hand_calculation(model):
     power, rise_pa = draw(model, 30), (300 + 700) / 0.6
     mixed = 0.2 * 30 + 0.8 * 24
     assert power.mixed_c[0] == pytest.approx(mixed)
-    assert power.fan_w[0] == pytest.approx(0.6 * rise_pa + 0.2 * 16 * 10, rel=1e-4)
-    assert power.cooling_w[0] == pytest.approx(0.6 * (AIR_J_M3K * (mixed - 13) + rise_pa) / 3.2, rel=1e-4)
+    assert power.use.fan_w[0] == pytest.approx(0.6 * rise_pa + 0.2 * 16 * 10, rel=1e-4)
+    assert power.use.chilled_water_w[0] == pytest.approx(0.6 * (AIR_J_M3K * (mixed - 13) + rise_pa), rel=1e-4)
 
 
 def test_the_economiser_cools_for_nothing_on_a_cool_day(model):
     power = draw(model, 8)
     assert 0.2 < power.outside_air[0] < 1
-    assert power.cooling_w[0] == pytest.approx(0, abs=0.1)
+    assert power.use.chilled_water_w[0] == pytest.approx(0, abs=0.1)
 
 
 def test_return_air_is_the_zones_weighted_by_flow(model):

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from bldgctl.building.operation import Band, OperationRules, Weekday, ascending
 from bldgctl.building.typed import Hour, Usual, day_names
 from bldgctl.building.yamlfile import Schema
 from bldgctl.errors import InputError, suggest
@@ -21,21 +22,14 @@ def check_timezone(name: str) -> str:
     return name
 
 
-def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
-    if pair[0] >= pair[1]:
-        raise ValueError("the first value must be below the second")
-    return pair
-
-
-Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 Weekdays = Annotated[tuple[Weekday, ...], BeforeValidator(day_names)]
-Hours = Annotated[tuple[Hour, Hour], AfterValidator(_ascending)]
-Celsius = Annotated[float, Field(ge=0, le=45)]
-Band = Annotated[tuple[Celsius, Celsius], AfterValidator(_ascending)]
+Hours = Annotated[tuple[Hour, Hour], AfterValidator(ascending)]
 
 
 class Schedule(Schema):
-    """How the building is run on workdays, in local hours. The defaults are those of the paper's SB1."""
+    """When people are in, and the band that they need. What is left out follows the building's operation once
+    that is learnt, and until then is that of the paper's SB1.
+    """
 
     workdays: Weekdays = ("mon", "tue", "wed", "thu", "fri")
     comfort_hours: Hours = (6.0, 19.0)
@@ -70,6 +64,7 @@ class Config(Schema):
     """Where north points on the grid, clockwise from up. Calibration fits it when it is not set."""
     floor_height_m: Annotated[float, Usual(2, 8.5, {"feet": 0.3048})] = Field(default=3.0, ge=1.5, le=30)
     schedule: Schedule = Schedule()
+    operation: OperationRules = OperationRules()
     split: SplitConfig = SplitConfig()
 
     def doubts(self) -> Iterator[tuple[str, str]]:

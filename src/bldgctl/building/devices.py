@@ -1,33 +1,30 @@
 """The schema of `devices.yaml`."""
 
 from collections import Counter
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
 from bldgctl.building.typed import BOX_FLOW, HEAT_OUTPUT, PLANT_OUTPUT
 from bldgctl.building.yamlfile import Schema
 from bldgctl.errors import suggest
+from bldgctl.physics.hvac.kinds import KINDS
 
-_PLACE = {"floor", "at", "room"}
-_KEYS = {
-    "vav": _PLACE | {"air_handler", "max_flow_m3s", "min_flow_fraction", "reheat", "reheat_w"},
-    "sensor": _PLACE,
-    "air_handler": _PLACE | {"heating", "min_outside_air", "economizer"},
-    "boiler": _PLACE | {"capacity_w"},
-    "meter": {"floor", "air_handler"},
-}
+_PLACE = ("floor", "at", "room")
+Heating = Literal["hot_water", "gas", "electric", "heat_pump", "none"]
+CHOICES = {"heating": get_args(Heating), "source": ("air", "ground")}
 
 
 class Device(Schema):
     """One piece of equipment. Sizes left out are estimated from the area served.
 
-    A VAV or sensor is placed by `at` or by `room`; with neither, its place on a drawn plan is guessed.
+    A terminal or sensor is placed by `at` or by `room`; with neither, its place on a drawn plan is guessed.
     A meter's airflow or internal heat covers its `floor` and `air_handler`, or else the whole building.
     """
 
     name: str = Field(min_length=1)
-    type: Literal["vav", "sensor", "air_handler", "boiler", "meter"]
+    type: str
+    """One of `physics.hvac.kinds.KINDS`, which says what keys each takes."""
     floor: int | None = Field(default=None, ge=1)
     at: tuple[float, float] | None = None
     room: str | None = None
@@ -36,10 +33,28 @@ class Device(Schema):
     min_flow_fraction: float | None = Field(default=None, ge=0, le=1)
     reheat: Literal["hot_water", "electric", "none"] = "hot_water"
     reheat_w: Annotated[float | None, HEAT_OUTPUT] = Field(default=None, gt=0)
-    heating: Literal["hot_water", "gas", "electric", "none"] = "hot_water"
+    heating: Heating = "hot_water"
     min_outside_air: float | None = Field(default=None, ge=0, le=1)
     economizer: bool = True
     capacity_w: Annotated[float | None, PLANT_OUTPUT] = Field(default=None, gt=0)
+    """Of heating."""
+    cooling_capacity_w: Annotated[float | None, PLANT_OUTPUT] = Field(default=None, gt=0)
+    cop: float | None = Field(default=None, ge=0.5, le=15)
+    condensing: bool | None = None
+    source: Literal["air", "ground"] = "air"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _usual_heating(cls, data: Any) -> Any:
+        kind = KINDS.get(str(data.get("type"))) if isinstance(data, dict) else None
+        return {"heating": kind.heating[0], **data} if kind and kind.heating[0] != "hot_water" else data
+
+    @field_validator("type")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        if name not in KINDS:
+            raise ValueError(f"there is no type '{name}'. {suggest(name, KINDS)}")
+        return name
 
     @field_validator("name")
     @classmethod
@@ -51,15 +66,22 @@ class Device(Schema):
     @model_validator(mode="after")
     def _keys_fit_the_type(self) -> Self:
         given = set(self.model_dump(exclude_defaults=True)) - {"name", "type"}
-        if stray := sorted(given - _KEYS[self.type]):
+        if stray := sorted(given - set(self.keys_taken)):
             raise ValueError(f"{self.name} is a {self.type}, which takes no '{stray[0]}'. Remove it")
+        if self.heating not in (choices := KINDS[self.type].heating):
+            raise ValueError(f"the heating of a {self.type} is one of {', '.join(choices)}")
         if self.at is not None and self.room is not None:
             raise ValueError(f"{self.name} has both 'at' and 'room'. Keep one")
         return self
 
     @property
     def in_zone(self) -> bool:
-        return self.type in ("vav", "sensor")
+        return KINDS[self.type].place == "zone"
+
+    @property
+    def keys_taken(self) -> tuple[str, ...]:
+        kind = KINDS[self.type]
+        return kind.keys if kind.place == "meter" else (*_PLACE, *kind.keys)
 
 
 class Devices(Schema):

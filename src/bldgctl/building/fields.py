@@ -23,6 +23,12 @@ DISCHARGE_TEMPERATURE = "discharge_air_temperature_sensor"
 HVAC_HEAT = "hvac_heat_rate"
 INTERNAL_HEAT = "internal_heat_rate"
 OCCUPANCY = "occupancy"
+CO2 = "zone_air_co2_concentration_sensor"
+COOLING_VALVE = "chilled_water_valve_percentage_command"
+HEATING_STAGE = "heating_percentage_command"
+COOLING_STAGE = "cooling_percentage_command"
+"""With HEATING_STAGE: the share of a packaged unit's capacity in use. One stage of two is 50%."""
+SLAB_TEMPERATURE = "slab_temperature_sensor"
 
 SUPPLY_TEMPERATURE = "supply_air_temperature_sensor"
 SUPPLY_SETPOINT = "supply_air_temperature_setpoint"
@@ -42,8 +48,23 @@ COOLING_POWER = "air_conditioning_electrical_energy_rate"
 REHEAT_POWER = "reheat_electrical_energy_rate"
 PUMP_POWER = "pump_electrical_energy_rate"
 HVAC_POWER = "hvac_electrical_energy_rate"
-BUILDING_POWER = "building_electrical_energy_rate"
 GAS_POWER = "natural_gas_heating_energy_rate"
+BUILDING_POWER = "building_electrical_energy_rate"
+"""All of the building's electricity, HVAC included."""
+HOT_WATER_HEAT = "hot_water_heating_energy_rate"
+CHILLED_WATER_COLD = "chilled_water_cooling_energy_rate"
+"""With HOT_WATER_HEAT: thermal meters. Both are positive."""
+METERS = (
+    FAN_POWER,
+    COOLING_POWER,
+    REHEAT_POWER,
+    PUMP_POWER,
+    HVAC_POWER,
+    GAS_POWER,
+    BUILDING_POWER,
+    HOT_WATER_HEAT,
+    CHILLED_WATER_COLD,
+)
 
 OUTSIDE_TEMPERATURE = "outside_air_temperature_sensor"
 DEW_POINT = "outside_air_dewpoint_temperature_sensor"
@@ -58,8 +79,11 @@ UNITS: dict[str, str] = {
     **dict.fromkeys((SUPPLY_TEMPERATURE, SUPPLY_SETPOINT, MIXED_TEMPERATURE, RETURN_TEMPERATURE), "degC"),
     **dict.fromkeys((WATER_TEMPERATURE, WATER_SETPOINT, OUTSIDE_TEMPERATURE, DEW_POINT), "degC"),
     **dict.fromkeys((DAMPER, REHEAT_VALVE, RADIATOR_VALVE, FAN_SPEED, HUMIDITY, CLOUD_COVER), "%"),
-    **dict.fromkeys((HVAC_HEAT, INTERNAL_HEAT, BUILDING_POWER), "W"),
-    **dict.fromkeys((FAN_POWER, COOLING_POWER, REHEAT_POWER, PUMP_POWER, HVAC_POWER, GAS_POWER), "W"),
+    **dict.fromkeys((HVAC_HEAT, INTERNAL_HEAT), "W"),
+    **dict.fromkeys(METERS, "W"),
+    **dict.fromkeys((COOLING_VALVE, HEATING_STAGE, COOLING_STAGE), "%"),
+    SLAB_TEMPERATURE: "degC",
+    CO2: "ppm",
     **dict.fromkeys((GHI, DNI, DHI), "W/m2"),
     **dict.fromkeys((AIRFLOW, MIN_AIRFLOW_SETPOINT), "m3/s"),
     OUTSIDE_AIRFLOW: "m3/s",

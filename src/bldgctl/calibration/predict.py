@@ -6,7 +6,6 @@ from os import PathLike
 from textwrap import shorten
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -18,7 +17,7 @@ from bldgctl.calibration.scores import Values, mean_error, widths_by_row
 from bldgctl.errors import InputError, suggest
 from bldgctl.runtime import use_device
 from bldgctl.telemetry.table import Telemetry, load_telemetry, write_csv
-from bldgctl.twin.history.meters import FUELS, metered
+from bldgctl.twin.history.meters import FUELS
 from bldgctl.twin.history.record import WARM_UP, History, read_history, require_zone_temperatures
 from bldgctl.twin.history.windows import Arrays, Windows, forecasts, scored, tile
 from bldgctl.twin.model import Twin, load_twin, uncalibrated_twin
@@ -46,11 +45,13 @@ def _run(twin: Twin, record: History, windows: Windows, rows: int, kind: str) ->
     step_s = record.step.total_seconds()
     model = twin.model("reduced", step_s) if kind == "physics" else neural_model(twin, kind, step_s)
     trace = forecasts(model, Arrays.of(record), windows, record.warm_up, rows)
-    predicted, measured = np.asarray(trace.zone_c), np.asarray(scored(record.recorded.zone_c, windows, rows))
+    predicted, measured = (
+        np.asarray(trace.outputs.zone_c),
+        np.asarray(scored(record.recorded.zone_c, windows, rows)),
+    )
     watts = np.zeros((2, len(measured), rows, len(FUELS)))
     if (meters := record.meters) is not None:
-        drawn = jax.vmap(metered, (None, 0))(meters, trace.power)
-        each = np.stack([drawn, scored(meters.watts, windows, rows)])
+        each = np.stack([trace.metered_w, scored(meters.watts, windows, rows)])
         watts = np.stack([each[..., counted > 0].sum(-1) for counted in meters.totals], -1)
     return Hindcast(record.index[windows.start], record.step, predicted, measured, *watts)
 

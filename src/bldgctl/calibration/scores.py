@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bldgctl.calibration.physical.objective import Forecasts
-from bldgctl.twin.history.meters import FUELS, Meters
+from bldgctl.twin.history.meters import FUELS
 from bldgctl.twin.history.record import History
 from bldgctl.twin.history.windows import Windows
 
@@ -42,14 +41,19 @@ def repeat_yesterday(record: History, windows: Windows, rows: int) -> Values:
     return curves - first + hold_first(record, windows)
 
 
-def energy_scores(meters: Meters | None, fit: Forecasts) -> dict[str, Any]:
+def energy_scores(predicted_w: Values, measured_w: Values, per_hour: int) -> dict[str, Any]:
     """For each fuel that is metered and used: NMBE and CV(RMSE) of its hourly total, as fractions.
 
-    NMBE is positive when the model uses less than was measured.
+    The watts are [window, row, fuel]. NMBE is positive when the model uses less than was measured.
     """
     scores = {}
-    for fuel, counted in zip(FUELS, np.asarray(meters.totals) > 0, strict=True) if meters else ():
-        predicted, measured = (np.asarray(watts, float)[..., counted].sum(-1) for watts in fit[2:])
+    rows = min(per_hour, measured_w.shape[1])
+    hours = measured_w.shape[1] // rows
+    for number, fuel in enumerate(FUELS):
+        predicted, measured = (
+            watts[:, : hours * rows, number].reshape(-1, rows).mean(1, dtype=float)
+            for watts in (predicted_w, measured_w)
+        )
         predicted, measured = predicted[~np.isnan(measured)], measured[~np.isnan(measured)]
         if len(measured) > 1 and (mean := measured.mean()) > 0:
             error, freedom = measured - predicted, len(measured) - 1
@@ -67,9 +71,9 @@ def energy_scores(meters: Meters | None, fit: Forecasts) -> dict[str, Any]:
 
 
 def band_widths(error: Values, per_hour: int) -> list[float]:
-    """For each hour of lead, the half-width that holds BAND of these errors. It never narrows."""
+    """For each hour of lead, the half-width that holds BAND of errors that begin a row after the start."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        firsts = range(1, error.shape[1], per_hour)
+        firsts = range(0, error.shape[1], per_hour)
         widths = [np.nanquantile(np.abs(error[:, first : first + per_hour]), BAND) for first in firsts]
     return np.nan_to_num(np.fmax.accumulate(widths)).tolist()
 
@@ -80,15 +84,14 @@ def widths_by_row(widths: Sequence[float], per_hour: int, rows: int) -> Values:
     return by_row[:rows]
 
 
-def coverage(widths: Sequence[float], per_hour: int, fit: Forecasts) -> float:
-    error = np.abs(fit.predicted_c - fit.measured_c)
-    inside = error <= widths_by_row(widths, per_hour, error.shape[1])[:, None]
+def coverage(widths: Sequence[float], per_hour: int, error: Values) -> float:
+    inside = np.abs(error) <= widths_by_row(widths, per_hour, error.shape[1] + 1)[1:, None]
     return float(inside.sum() / (~np.isnan(error)).sum())
 
 
-def zone_scores(labels: Sequence[str], fit: Forecasts) -> list[dict[str, Any]]:
+def zone_scores(labels: Sequence[str], error: Values) -> list[dict[str, Any]]:
     """Every zone that has readings, worst first."""
-    error = np.asarray(fit.predicted_c - fit.measured_c, float).reshape(-1, len(labels)).T
+    error = np.asarray(error, float).reshape(-1, len(labels)).T
     scores: list[dict[str, Any]] = [
         {"name": label, "mae": float(np.nanmean(np.abs(own))), "bias": float(np.nanmean(own))}
         for label, own in zip(labels, error, strict=True)

@@ -4,12 +4,14 @@ import logging
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bldgctl.building.times import Span, parse_span
 from bldgctl.errors import InputError
 from bldgctl.telemetry.table import Telemetry
-from bldgctl.twin.history.record import require_zone_temperatures
+from bldgctl.twin.history.record import History, require_zone_temperatures
 from bldgctl.twin.model import Twin
 
 log = logging.getLogger(__name__)
@@ -83,6 +85,15 @@ def choose_split(
                 f"--train {span} overlaps --validate {clash}. Keep validation data out of training."
             )
     return Split(fitted, held)
+
+
+def fold_of_rows(record: History, spans: Sequence[Span], folds: int) -> NDArray[np.intp]:
+    """Time is cut into blocks with equal numbers of readings, which are dealt to the folds in turn: two to
+    each if they are then two days long, and otherwise one.
+    """
+    read = record.within(spans) & ~np.isnan(record.recorded.zone_c).all(1)
+    blocks = folds * (2 if read.sum() >= 4 * folds * record.warm_up else 1)
+    return np.maximum(np.cumsum(read) - 1, 0) * blocks // read.sum() % folds
 
 
 def _joined(spans: list[Span]) -> tuple[Span, ...]:

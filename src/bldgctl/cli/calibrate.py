@@ -14,6 +14,14 @@ def command(
     train: Train = None,
     validate: Validate = None,
     horizon: Annotated[str, typer.Option("--horizon", help="Length of each forecast.")] = "24h",
+    replay: Annotated[
+        Literal["recorded", "thermostat"] | None,
+        typer.Option(
+            "--replay",
+            help="The headline score: with logged airflow and heat, or with the twin's own thermostats.",
+            show_default="recorded, if those are logged",
+        ),
+    ] = None,
     physics: Annotated[
         Literal["full", "paper"], typer.Option("--physics", help="paper: its nine parameters alone.")
     ] = "full",
@@ -25,8 +33,8 @@ def command(
         typer.Option(
             "--refine-steps",
             min=0,
-            help="Gradient steps at each shrinkage; 0 keeps the search's result.",
-            show_default="by the building's size",
+            help="The most steps at each shrinkage; 0 keeps the search's result.",
+            show_default="8",
         ),
     ] = None,
     storage: Annotated[
@@ -59,6 +67,7 @@ def command(
         train=train,
         validate=validate,
         horizon=horizon,
+        replay=replay,
         physics=physics,
         sampler=sampler,
         refine_steps=refine_steps,
@@ -86,34 +95,54 @@ def _agrees_to_fetch(name: str | None, root: Root) -> bool:
 
 
 def _show(result: dict[str, Any]) -> None:
+    import yaml
+
+    sides = ("train", "validation")
     forecasts = {
-        "Calibrated": "",
-        "Search alone": "search_",
-        "Uncalibrated": "uncalibrated_",
-        "Hold the first reading": "persistence_",
-        "Yesterday's curve": "yesterday_",
+        "Replayed: logged airflow and heat": ("replayed", ""),
+        "Closed loop: its own thermostats": ("closed_loop", ""),
+        "Search alone": (None, "search_"),
+        "Uncalibrated": (None, "uncalibrated_"),
+        "Hold the first reading": (None, "persistence_"),
+        "Yesterday's curve": (None, "yesterday_"),
     }
+    if result["replayed"] == result["closed_loop"]:
+        del forecasts[next(iter(forecasts))]
     table(
         f"{result['name']}: TS-MAE in °C over {result['horizon_h']:g} h, on {result['data']} data "
         f"({result['trials']:,} trials, {result['physics']} physics, {result['replay']} replay)",
         ["Forecast", "Train", "Validation"],
         (
-            [label, *(_figure(result["ts_mae"][prefix + side]) for side in ("train", "validation"))]
-            for label, prefix in forecasts.items()
+            [label, *(_figure(result.get(mode, result)["ts_mae"][prefix + side]) for side in sides)]  # type: ignore[arg-type]
+            for label, (mode, prefix) in forecasts.items()
         ),
     )
     side = "validation" if result["validation"] else "train"
+    if paper := result["paper_ts_mae"]:
+        ours, theirs = (
+            " and ".join(_figure(each[s]) or "none" for s in sides)
+            for each in (result["closed_loop"]["ts_mae"], paper)
+        )
+        say(
+            f"On this split, the closed loop scores {ours} °C. The Smart Buildings Control Suite reports "
+            f"{theirs}."
+        )
+    if energy := result["closed_loop"]["energy"][side]:
+        modes = {"replayed": "replayed", "closed_loop": "closed loop"}
+        table(
+            f"Hourly energy ({side})",
+            ["Fuel", "NMBE", "CV(RMSE)", "ASHRAE Guideline 14"],
+            (
+                [f"{fuel}, {label}", *_energy(result[mode]["energy"][side][fuel])]
+                for fuel in energy
+                for mode, label in modes.items()
+            ),
+        )
     grid = result["grid_check"]
     say(
         f"Full grid: within {result['reduced_vs_grid_mae']:.3f} °C of the reduced model on average, over "
         f"{grid['steps']} steps and {grid['cells']:,} cells."
     )
-    for fuel, score in result["energy"][side].items():
-        verdict = "meets" if score["meets_guideline_14"] else "misses"
-        say(
-            f"Hourly {fuel} ({side}): NMBE {score['nmbe']:.1%}, CV(RMSE) {score['cv_rmse']:.1%}, "
-            f"which {verdict} ASHRAE Guideline 14."
-        )
     if (bands := result["bands"]) and bands["validation_coverage"] is not None:
         say(
             f"The {bands['nominal']:.0%} band widens to ±{bands['half_width_by_hour'][-1]:.2f} °C, and holds "
@@ -124,8 +153,28 @@ def _show(result: dict[str, Any]) -> None:
         + ", ".join(f"{z['name']} {z['mae']:.2f}" for z in result["worst_zones"])
         + "."
     )
-    if vague := [name for name, entry in result["parameters"].items() if not entry["determined"]]:
-        say(f"Not determined by the data: {', '.join(vague)}.")
+    if operation := dict(result["operation"]):
+        differ = [
+            f"{len(operation.pop(key))} {key.replace('_', ' ')}"
+            for key in ("air_handlers", "zones")
+            if key in operation
+        ]
+        say("The logs show this operation. To correct it, put the lines that are wrong in building.yaml.")
+        say(yaml.safe_dump({"operation": operation}, default_flow_style=None, sort_keys=False).rstrip())
+        if differ:
+            say(f"Exceptions for {' and '.join(differ)} are in calibration.json.")
+    trusted = {"savings": "savings", "temperatures": "temperatures, and not for savings", "none": "nothing"}
+    say(f"Verdict: this twin may be trusted for {trusted[result['verdict']['level']]}.")
+    for reason in result["verdict"]["reasons"]:
+        say(f"- {reason}")
+
+
+def _energy(score: dict[str, Any]) -> list[str]:
+    return [
+        f"{score['nmbe']:.1%}",
+        f"{score['cv_rmse']:.1%}",
+        "meets" if score["meets_guideline_14"] else "misses",
+    ]
 
 
 def _figure(value: float | None) -> str | None:

@@ -1,7 +1,8 @@
 """Whether a model responds to heat as a building does: the paper's TRV and MMD."""
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,13 +11,16 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist, pdist
 
 from bldgctl.physics.hvac import Plant
-from bldgctl.physics.replay import LoggedSeries, Series, advance, first_state
+from bldgctl.physics.replay import LoggedSeries, Peers, Series, settle
 from bldgctl.physics.signals import Drift, Inputs, PerZone, Thermal
 from bldgctl.physics.simulator import Model
 
 
-class _Readings(NamedTuple):
+class _AtReadings(eqx.Module):
     """A thermal model that stays at its last readings."""
+
+    random: ClassVar[bool] = False
+    needs_warm_up: ClassVar[bool] = False
 
     def loads(self, inputs: Inputs) -> None:
         return None
@@ -38,11 +42,10 @@ class _Readings(NamedTuple):
 
 
 @jax.jit
-def logged_heat(plant: Plant, peers: Float[Array, "Z Z"], inputs: Inputs, recorded: LoggedSeries) -> Series:
+def logged_heat(plant: Plant, peers: Peers, inputs: Inputs, recorded: LoggedSeries) -> Series:
     """The HVAC's heat at the measured zone temperatures, which depends on no model of the zones."""
-    model = Model(_Readings(), plant._replace(params=plant.params | {"input_delay": jnp.zeros(())}))
-    rows = len(recorded.zone_c)
-    return advance(model, peers, first_state(model, inputs, recorded, rows), inputs, recorded, rows)[1].heat_w
+    model = Model(_AtReadings(), plant._replace(params=plant.params | {"input_delay": jnp.zeros(())}))
+    return settle(model, peers, inputs, recorded)[1].heat_w
 
 
 def respond(thermal: Thermal, state: Any, inputs: Inputs, heat_w: Series) -> Series:
@@ -57,7 +60,7 @@ def respond(thermal: Thermal, state: Any, inputs: Inputs, heat_w: Series) -> Ser
 
 def extremes(
     model: Model,
-    peers: Float[Array, "Z Z"],
+    peers: Peers,
     inputs: Inputs,
     recorded: LoggedSeries,
     heat_w: Series,
@@ -68,7 +71,7 @@ def extremes(
     """
     start, heat = len(recorded.zone_c) - len(heat_w), heat_w[1:]
     past, seen = jax.tree.map(lambda series: series[: start + 1], (inputs, recorded))
-    settled = advance(model, peers, first_state(model, past, seen, start + 1), past, seen, start + 1)[0]
+    settled = settle(model, peers, past, seen)[0].thermal
     heats = jnp.stack([jnp.minimum(heat, -peak_w), heat, jnp.maximum(heat, peak_w)])
     ahead = jax.tree.map(lambda series: series[start + 1 :], inputs)
     runs = jax.vmap(lambda heat: respond(model.thermal, settled, ahead, heat))(heats)

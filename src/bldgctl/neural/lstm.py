@@ -1,6 +1,6 @@
 """The paper's baseline: one LSTM that sees everything and knows no physics."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -44,6 +44,9 @@ class Lstm(eqx.Module):
 
 
 class LstmThermal(eqx.Module):
+    random: ClassVar[bool] = False
+    needs_warm_up: ClassVar[bool] = False
+
     weights: Lstm
     scales: Scales
     pace: Scalar

@@ -5,7 +5,7 @@ negative, and the weights on temperatures add up to less than 1. So more heat ne
 later step, and bounded inputs give bounded temperatures for ever.
 """
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -100,6 +100,9 @@ class ModNN(eqx.Module):
 
 class ModnnThermal(eqx.Module):
     """ModNN at one step length, by implicit Euler. Conductances, and capacities over the step, are in W/K."""
+
+    random: ClassVar[bool] = False
+    needs_warm_up: ClassVar[bool] = False
 
     scales: Scales
     disturbance: Disturbance

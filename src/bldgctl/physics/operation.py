@@ -1,6 +1,6 @@
 """How a building's own controls run it: hours, zone setpoints and resets."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -61,5 +61,10 @@ class Operation(NamedTuple):
 def within(hours: Float[Array, "*device 2 7 2"], inputs: Inputs) -> Float[Array, "*device"]:
     """1 if the time of `inputs` lies within the hours, else 0."""
     today = jnp.asarray(hours)[..., jnp.int32(inputs.workday), jnp.int32(inputs.weekday), :]
-    started, running = today[..., 0] <= inputs.hour, inputs.hour < today[..., 1]
-    return jnp.float32(jnp.where(today[..., 0] <= today[..., 1], started & running, started | running))
+    return jnp.float32(covers(today, inputs.hour))
+
+
+def covers(span: Any, hour: Any) -> Any:
+    """Whether an hour lies in a [..., start or stop] span. It takes NumPy's arrays and JAX's."""
+    started, running = span[..., 0] <= hour, hour < span[..., 1]
+    return (started & running) | ((span[..., 0] > span[..., 1]) & (started | running))

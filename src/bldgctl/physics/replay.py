@@ -1,6 +1,7 @@
-"""Running a thermal model on what a building recorded.
+"""Running the simulator's step on what a building recorded.
 
-Where airflow or heat was recorded, it drives the zone. Elsewhere the simulated thermostat does.
+In a replay, recorded airflow and heat drive the zones, and the thermostats only fill the gaps. In the closed
+loop the thermostats drive, under the recorded setpoints and fan hours.
 """
 
 from typing import Any, NamedTuple
@@ -9,11 +10,17 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from bldgctl.physics import hvac
-from bldgctl.physics.signals import AIR_J_M3K, Action, Air, Inputs, PerZone, Power
-from bldgctl.physics.simulator import Model
+from bldgctl.physics import simulator
+from bldgctl.physics.hvac import vav
+from bldgctl.physics.hvac.base import Plant, overridden, to_zones
+from bldgctl.physics.hvac.kinds import TERMINALS
+from bldgctl.physics.hvac.zone import Logged, LoggedAir
+from bldgctl.physics.signals import Action, Inputs, Outputs, PerZone
+from bldgctl.physics.simulator import BuildingState, Model
 
 Series = Float[Array, "T Z"]
+Peers = Float[Array, "group Z"]
+"""1 for the zones of each group that shares a recorded flow."""
 
 OPENING_WIDTH_K = 0.5
 
@@ -23,8 +30,12 @@ class LoggedSeries(NamedTuple):
 
     zone_c: Series
     supply_c: Float[Array, "T A"]
+    supply_setpoint_c: Float[Array, "T A"]
     water_c: Float[Array, "T"]
+    water_setpoint_c: Float[Array, "T"]
     on: Float[Array, "T A"]
+    terminals: dict[str, dict[str, Series]]
+    """By kind and field."""
     flow_m3s: Series | None = None
     shared_m3s: Series | None = None
     """The flow of the floor or air handler that the zone shares with others."""
@@ -32,153 +43,191 @@ class LoggedSeries(NamedTuple):
     """For shared flow: the recorded cooling setpoint."""
     discharge_c: Series | None = None
     valve: Series | None = None
-    radiator: Series | None = None
     heat_w: Series | None = None
     thermostat: Bool[Array, "T Z"] | None = None
-    """Where nothing recorded can drive a zone that has a VAV."""
+    """Where nothing recorded can drive a zone's VAV."""
 
 
-class Trace(NamedTuple):
-    zone_c: Series
-    """As the zone's sensor would read."""
-    heat_w: Series
-    power: Power
-
-
-class _Drive(NamedTuple):
-    flow_m3s: PerZone
+class _Row(NamedTuple):
+    inputs: Inputs
+    loads: Any
+    action: Action
+    logged: Logged
     shared_m3s: PerZone | None
-    opening_c: PerZone
-    entering_c: PerZone
-    added_w: PerZone
-    reheat_k: PerZone
-    """The part of the air's rise that the coil paid for; the duct gave the rest."""
-    reheat_w: PerZone
-    """The part of `added_w` that is electric reheat."""
+    opening_c: PerZone | None
+    seen_c: PerZone
+    trust: PerZone
+    correcting: Array
 
 
-def _drive(plant: hvac.Plant, recorded: LoggedSeries) -> _Drive:
+def _delayed(plant: Plant, series: Series) -> Series:
+    before = jnp.concatenate([series[:1], series[:-1]])
+    now, gap = jnp.nan_to_num(series), jnp.isnan(series)
+    change = jnp.where(gap | jnp.isnan(before), 0, jnp.nan_to_num(before) - now)
+    return jnp.where(gap, jnp.nan, now + plant.params["input_delay"] * change)
+
+
+def _for_replay(plant: Plant) -> Plant:
+    """A calibration of format 1 was fitted with its scales on airflow applied to logged flows alone, and
+    with no warming in the ducts. It replays so still. This is the plant that its thermostats had.
+    """
     p = plant.params
+    neutral = {"airflow_scale": 1, "zone_airflow": 1, "duct_rise": 0, "zone_duct": 0}
+    return plant._replace(params=p | {n: jnp.where(p["sequenced"] > 0, p[n], v) for n, v in neutral.items()})
 
-    def delayed(series: Series) -> Series:
-        return series + p["input_delay"] * (jnp.concatenate([series[:1], series[:-1]]) - series)
 
-    def known(series: Series | None, otherwise: Any = 0.0) -> Series:
-        if series is None:
-            return jnp.broadcast_to(otherwise, recorded.zone_c.shape)
-        return jnp.where(jnp.isnan(series), otherwise, jnp.nan_to_num(series))
-
-    supply, valve = hvac.to_zones(plant, recorded.supply_c), known(recorded.valve)
-    lift = (
-        plant.water_reheat
-        * hvac.reheat_effectiveness(plant)
-        * jnp.maximum(recorded.water_c[:, None] - supply, 0)
+def _logged_air(plant: Plant, recorded: LoggedSeries) -> LoggedAir:
+    none = jnp.zeros_like(recorded.zone_c)
+    inlet_c, valve = (
+        to_zones(plant, recorded.supply_c) + vav.duct_rise(plant),
+        overridden(none, recorded.valve),
     )
-    electric = valve * plant.electric_reheat_w * p["zone_reheat"]
-    entering, duct = known(recorded.discharge_c, supply + valve * lift), jnp.zeros(())
-    if recorded.discharge_c is not None:
-        electric *= jnp.isnan(recorded.discharge_c)
-        duct = ~jnp.isnan(recorded.discharge_c) * (p["duct_rise"] + p["zone_duct"])
-    radiators = known(recorded.radiator) * p["radiator_output"] * p["zone_radiator"] * plant.floor_m2
-    scale = p["airflow_scale"]
-    return _Drive(
-        flow_m3s=delayed(known(recorded.flow_m3s)) * scale * p["zone_airflow"],
-        shared_m3s=None if recorded.shared_m3s is None else delayed(known(recorded.shared_m3s)) * scale,
-        opening_c=known(recorded.opening_c, p["opening_temperature"]),
-        entering_c=delayed(entering),
-        added_w=delayed(known(recorded.heat_w) + electric + radiators),
-        reheat_k=jnp.maximum(entering - supply - duct, 0),
-        reheat_w=electric,
+    by_valve_c = inlet_c + valve * vav.coil_rise(plant, recorded.water_c[:, None], inlet_c)
+    entering_c = overridden(by_valve_c, recorded.discharge_c)
+    return LoggedAir(
+        flow_m3s=_delayed(plant, overridden(none, recorded.flow_m3s)),
+        entering_c=_delayed(plant, entering_c),
+        electric_w=_delayed(plant, overridden(valve * vav.element(plant), recorded.discharge_c, 0.0)),
+        reheat_k=jnp.maximum(entering_c - inlet_c, 0),
+        heat_w=_delayed(plant, overridden(none, recorded.heat_w)),
+        thermostat=recorded.thermostat,
     )
+
+
+def _with_shared_flow(plant: Plant, peers: Peers, row: _Row, zone_c: PerZone) -> Logged:
+    """Boxes with no flow sensor share a recorded flow by their size, and by how warm their zones are."""
+    if row.shared_m3s is None or (air := row.logged.air) is None:
+        return row.logged
+    p = plant.params
+    too_warm = zone_c + p["zone_offset"] - overridden(p["opening_temperature"], row.opening_c)
+    weight = plant.design_flow_m3s * (
+        1 + (p["opening_ratio"] - 1) * jax.nn.sigmoid(too_warm / OPENING_WIDTH_K)
+    )
+    total = (peers * (peers * weight * p["zone_airflow"]).sum(1, keepdims=True)).sum(0)
+    flow = air.flow_m3s + row.shared_m3s * weight / (total + 1e-9)
+    return row.logged._replace(air=air._replace(flow_m3s=flow))
 
 
 def advance(
     model: Model,
-    peers: Float[Array, "Z Z"],
-    state: Any,
+    peers: Peers,
+    state: BuildingState,
     inputs: Inputs,
     recorded: LoggedSeries,
     readings: int,
-) -> tuple[Any, Trace]:
-    """Step the thermal state through every row. It is corrected by the first `readings` rows of zone
-    temperatures, and sees none of the others. `peers` is 1 for two zones that share a recorded flow.
+    closed_loop: bool = False,
+    skip: int = 0,
+) -> tuple[BuildingState, Outputs]:
+    """Step through every row but the first `skip`. The state is corrected by the first `readings` rows of
+    zone temperatures, and sees none of the others.
     """
     thermal, plant = model
-    p = plant.params
-    rows = len(recorded.zone_c)
-    seen = jnp.where(jnp.arange(rows)[:, None] < readings, recorded.zone_c, jnp.nan)
-    count = jnp.cumsum(~jnp.isnan(seen), 0)
-    trust = count > 1
-    if not getattr(
-        thermal, "needs_warm_up", False
-    ):  # then a zone is held at its first reading until that comes
-        seen = jnp.where(count > 0, seen, jnp.take_along_axis(seen, jnp.argmax(count > 0, 0)[None], 0))
-    action = Action(recorded.water_c, recorded.supply_c, recorded.on, jnp.ones_like(recorded.on))
-
-    def step(state: Any, row: Any) -> tuple[Any, tuple[Array, Array, Array, Array]]:
-        loads, drive, seen, trust, thermostat, action, inputs, key = row
-        drift = thermal.free_response(state, loads)
-        supply = hvac.to_zones(plant, action.supply_c)
-        flow, entering, added = drive.flow_m3s, drive.entering_c, drive.added_w
-        if drive.shared_m3s is not None:
-            too_warm = thermal.temperature(state) + p["zone_offset"] - drive.opening_c
-            opening = 1 + (p["opening_ratio"] - 1) * jax.nn.sigmoid(too_warm / OPENING_WIDTH_K)
-            weight = plant.max_flow_m3s * p["zone_airflow"] * opening
-            flow += drive.shared_m3s * weight / (weight @ peers + 1e-9)
-        reheat = AIR_J_M3K * flow * drive.reheat_k + drive.reheat_w
-        if thermostat is not None:
-            air = hvac.thermostats(plant, drift, action, action.supply_c, inputs)
-            simulated = (air.flow_m3s, supply, air.reheat_w, air.reheat_w)
-            flow, entering, added, reheat = (
-                jnp.where(thermostat, *pair)
-                for pair in zip(simulated, (flow, entering, added, reheat), strict=True)
-            )
-        heat = hvac.delivered_heat(drift, flow, entering, added)
-        state = thermal.finish(drift, heat, key)
-        if readings:
-            reading = jnp.where(jnp.isnan(seen), jnp.nan, jnp.nan_to_num(seen) - p["zone_offset"])
-            state = thermal.assimilate(state, reading, trust)
-        return state, (thermal.temperature(state), heat, flow, reheat)
-
-    keys = jax.random.split(jax.random.key(0), rows) if getattr(thermal, "random", False) else None
-    series = (jax.vmap(thermal.loads)(inputs), _drive(plant, recorded), seen, trust, recorded.thermostat)
-    state, stepped = jax.lax.scan(step, state, (*series, action, inputs, keys))
-    zone_c, heat, flow, reheat = stepped
-    air = Air(flow, reheat, flow, flow)
-    power = jax.vmap(hvac.power, (None, 0, 0, 0, 0, 0))(
-        plant, air, zone_c, action, action.supply_c, inputs.outside_c
+    offset, correcting = plant.params["zone_offset"], jnp.arange(len(recorded.zone_c)) < readings
+    seen = jnp.where(correcting[:, None], recorded.zone_c, jnp.nan)
+    row, first = jnp.arange(len(seen))[:, None], jnp.argmax(~jnp.isnan(seen), 0)
+    if not thermal.needs_warm_up:  # then a zone is held at its first reading until that comes
+        seen = jnp.where(row >= first, seen, jnp.take_along_axis(seen, first[None], 0))
+    logged, shared, ones = Logged(running=recorded.on), None, jnp.ones_like(recorded.on)
+    if not closed_loop:
+        terminals = jax.tree.map(lambda series: _delayed(plant, series), recorded.terminals)
+        model = Model(thermal, _for_replay(plant))
+        air, rescaled = _logged_air(model.plant, recorded), vav.true_flow(plant) / vav.true_flow(model.plant)
+        logged = Logged(
+            recorded.on, recorded.supply_c, air._replace(flow_m3s=air.flow_m3s * rescaled), terminals
+        )
+        if recorded.shared_m3s is not None:
+            shared = _delayed(plant, jnp.nan_to_num(recorded.shared_m3s)) * rescaled
+    series = _Row(
+        inputs=inputs,
+        loads=jax.vmap(thermal.loads)(inputs),
+        action=Action(
+            water_c=recorded.water_setpoint_c if closed_loop else recorded.water_c,
+            supply_c=recorded.supply_setpoint_c,
+            on=recorded.on,
+            pressure=ones,
+            min_flow=jnp.ones((len(ones), 1)),
+        ),
+        logged=logged,
+        shared_m3s=shared,
+        opening_c=recorded.opening_c,
+        seen_c=seen,
+        trust=row > first,
+        correcting=correcting,
     )
-    return state, Trace(zone_c + p["zone_offset"], heat, power)
+
+    def step(state: BuildingState, row: _Row) -> tuple[BuildingState, Outputs]:
+        logged = _with_shared_flow(plant, peers, row, thermal.temperature(state.thermal))
+        state, outputs = simulator.step(model, state, row.action, row.inputs, logged, row.loads)
+        if not readings:
+            return state, outputs
+        reading = jnp.where(jnp.isnan(row.seen_c), jnp.nan, jnp.nan_to_num(row.seen_c) - offset)
+        settled = thermal.assimilate(state.thermal, reading, row.trust)
+        zone_c, emitted_w = thermal.temperature(settled), dict(state.emitted_w)
+        for name, own in (logged.terminals or {}).items():
+            stored = TERMINALS[name].stored(plant.terminals[name], plant.params, zone_c, emitted_w[name], own)
+            emitted_w[name] = jnp.where(row.correcting, stored, emitted_w[name])
+        return state._replace(thermal=settled, emitted_w=emitted_w), outputs._replace(zone_c=zone_c + offset)
+
+    return jax.lax.scan(step, state, _rows(series, slice(skip, None)))
 
 
-def first_state(model: Model, inputs: Inputs, recorded: LoggedSeries, readings: int) -> Any:
+def first_state(model: Model, inputs: Inputs, recorded: LoggedSeries, readings: int) -> BuildingState:
     """The steady state under the mean readings and loads of the first `readings` rows."""
     seen = recorded.zone_c[:readings]
     zone_c = jnp.nanmean(seen, 0)
     zone_c = jnp.where(jnp.isnan(zone_c), jnp.nan_to_num(jnp.nanmean(seen), nan=22.0), zone_c)
+    zone_c -= model.plant.params["zone_offset"]
     loads = jax.vmap(model.thermal.loads)(jax.tree.map(lambda series: series[:readings], inputs))
-    mean = jax.tree.map(lambda series: series.mean(0), loads)
-    return model.thermal.start(zone_c - model.plant.params["zone_offset"], mean)
+    state = simulator.start(
+        model, jax.tree.map(lambda series: series[0], inputs), jax.random.PRNGKey(0), zone_c
+    )
+    return state._replace(thermal=model.thermal.start(zone_c, jax.tree.map(lambda each: each.mean(0), loads)))
 
 
-def fill_missing_warm_up(inputs: Inputs, recorded: LoggedSeries, day: int) -> tuple[Inputs, LoggedSeries]:
-    """Where the logs begin too late to settle on, take the missing past to be like the `day` rows after it.
+def warm_up_rows(xp: Any, read: Any, day: int) -> Any:
+    """For each row, the one whose inputs it takes. `read` marks those with a reading; `xp` is NumPy or JAX's.
 
-    Zone temperatures are not copied. A model that `needs_warm_up` runs free through those rows. That gives
+    Where the logs begin too late to settle on, the missing past is taken to be like the `day` rows after it.
+    Zone temperatures are not copied. A model that `needs_warm_up` runs free through those rows, which gives
     its mass the lead or lag of that time of day. It is then shifted whole to the first reading.
     """
-    row, first = jnp.arange(len(recorded.zone_c)), jnp.argmax(~jnp.isnan(recorded.zone_c).all(1))
-    like = jnp.where(row < first, first + (row - first) % jnp.minimum(day, len(row) - first), row)
-    inputs, copied = jax.tree.map(lambda series: jnp.asarray(series)[like], (inputs, recorded))
-    return inputs, copied._replace(zone_c=recorded.zone_c)
+    row, first = xp.arange(len(read)), xp.argmax(read)
+    return xp.where(row < first, first + (row - first) % xp.minimum(day, len(row) - first), row)
 
 
-def forecast(
-    model: Model, peers: Float[Array, "Z Z"], inputs: Inputs, recorded: LoggedSeries, start: int
-) -> Trace:
-    """Settle on the rows up to and including `start`, then run free. The trace begins with that row."""
-    if getattr(model.thermal, "needs_warm_up", False):
-        inputs, recorded = fill_missing_warm_up(inputs, recorded, start)
+def settle(
+    model: Model, peers: Peers, inputs: Inputs, recorded: LoggedSeries
+) -> tuple[BuildingState, Outputs]:
+    """Replay every row, corrected by its zone temperatures."""
+    rows = len(recorded.zone_c)
+    return advance(model, peers, first_state(model, inputs, recorded, rows), inputs, recorded, rows)
+
+
+def forecasts(
+    model: Model, peers: Peers, inputs: Inputs, recorded: LoggedSeries, start: int, closed_loop: bool
+) -> list[Outputs]:
+    """The replay of the rows after `start` and, if asked, their closed loop: both from one settled state.
+
+    The caller has applied `warm_up_rows`.
+    """
+    past, ahead = (_rows((inputs, recorded), rows) for rows in (slice(start + 1), slice(start, None)))
+    state = settle(model, peers, *past)[0]
+    modes = (False, True) if closed_loop else (False,)
+    return [
+        advance(model, peers, state, ahead[0], ahead[1], readings=0, closed_loop=mode, skip=1)[1]
+        for mode in modes
+    ]
+
+
+def forecast(model: Model, peers: Peers, inputs: Inputs, recorded: LoggedSeries, start: int) -> Outputs:
+    """Settle on the rows up to and including `start`, then replay. The outputs begin with that row."""
+    if model.thermal.needs_warm_up:
+        like = warm_up_rows(jnp, ~jnp.isnan(recorded.zone_c).all(1), start)
+        inputs, copied = jax.tree.map(lambda series: jnp.asarray(series)[like], (inputs, recorded))
+        recorded = copied._replace(zone_c=recorded.zone_c)
     state = first_state(model, inputs, recorded, start + 1)
-    trace = advance(model, peers, state, inputs, recorded, start + 1)[1]
-    return jax.tree.map(lambda series: series[start:], trace)
+    return _rows(advance(model, peers, state, inputs, recorded, start + 1)[1], slice(start, None))
+
+
+def _rows(series: Any, rows: slice) -> Any:
+    return jax.tree.map(lambda each: each[rows], series)

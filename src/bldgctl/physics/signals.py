@@ -4,8 +4,10 @@ Temperatures are in °C, heat and power in W, and airflow in m³/s. In shapes, Z
 handlers. A series is the same tuple with time as the first axis of every field.
 """
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
+import jax
+import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 AIR_J_M3K = 1.2 * 1006.0
@@ -28,6 +30,7 @@ class Inputs(NamedTuple):
     comfort: Scalar
     """1 in comfort hours, else 0."""
     outside_c: Scalar
+    dew_point_c: Scalar
     sky_c: Scalar
     ghi: Scalar
     dni: Scalar
@@ -64,10 +67,30 @@ class Air(NamedTuple):
 
     flow_m3s: PerZone
     reheat_w: PerZone
+    discharge_c: PerZone
     damper: PerZone
     """0 to 1."""
     valve: PerZone
     """Reheat in use, as a fraction of what is available."""
+
+
+class Use(NamedTuple):
+    """Watts by end use: electricity in the first four, then gas, then heat carried by water."""
+
+    fan_w: Any = 0.0
+    cooling_w: Any = 0.0
+    heating_w: Any = 0.0
+    pump_w: Any = 0.0
+    gas_w: Any = 0.0
+    hot_water_w: Any = 0.0
+    chilled_water_w: Any = 0.0
+
+    def plus(self, other: "Use") -> "Use":
+        return jax.tree.map(jnp.add, self, other)
+
+    def spread(self, places: int) -> "Use":
+        """With an array of this length in every field."""
+        return jax.tree.map(lambda watts: jnp.broadcast_to(jnp.float32(watts), (places,)), self)
 
 
 class Power(NamedTuple):
@@ -77,25 +100,25 @@ class Power(NamedTuple):
     mixed_c: PerHandler
     outside_air: PerHandler
     """Fraction of the supply."""
-    fan_w: PerHandler
-    cooling_w: PerHandler
-    heater_w: PerHandler
-    """Electric heating coils in air handlers."""
-    furnace_w: PerHandler
-    """Gas burnt in air handlers."""
-    reheat_w: PerZone
-    """Electric reheat."""
-    pump_w: Scalar
-    boiler_w: Scalar
-    """Gas burnt in the boiler."""
+    handlers: Use
+    zones: Use
+    central: Use
+    """With `handlers` and `zones`: by place, in the last axis. The plant room is one place."""
+
+    @property
+    def total(self) -> Use:
+        return jax.tree.map(
+            lambda *places: sum(w.sum(-1) for w in places), self.handlers, self.zones, self.central
+        )
 
     @property
     def electricity_w(self) -> Array:
-        return (self.fan_w + self.cooling_w + self.heater_w).sum(-1) + self.reheat_w.sum(-1) + self.pump_w
+        total = self.total
+        return total.fan_w + total.cooling_w + total.heating_w + total.pump_w
 
     @property
     def gas_w(self) -> Array:
-        return self.furnace_w.sum(-1) + self.boiler_w
+        return self.total.gas_w
 
 
 class Outputs(NamedTuple):
@@ -109,6 +132,8 @@ class Outputs(NamedTuple):
     """1 while the fan turns, whether by command or by night cycling."""
     air: Air
     power: Power
+    terminal_w: dict[str, PerZone]
+    """For each kind of terminal: the heat from its coils; negative cools."""
 
 
 class Drift(NamedTuple):
@@ -124,9 +149,13 @@ class Thermal(Protocol):
     """How zones answer to weather, occupants and HVAC heat, at a fixed step. It is a pytree, as its state is.
 
     A step has two halves so that thermostats and airflow can be solved implicitly between them, which
-    keeps any airflow stable at any step. A model may set `random`, to be given a new key each step, and
-    `needs_warm_up` (see `replay.fill_missing_warm_up`).
+    keeps any airflow stable at any step.
     """
+
+    random: ClassVar[bool]
+    """Whether `finish` needs a new key each step."""
+    needs_warm_up: ClassVar[bool]
+    """See `replay.warm_up_rows`."""
 
     def loads(self, inputs: Inputs) -> Any:
         """The part of a step that needs no state: loads, which can be averaged over time."""

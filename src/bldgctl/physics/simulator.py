@@ -6,15 +6,18 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from bldgctl.physics import hvac
-from bldgctl.physics.signals import Action, Inputs, Outputs, PerHandler, PerZone, Scalar, Thermal
+from bldgctl.physics.hvac import air_handler, vav, zone
+from bldgctl.physics.hvac.base import Conditions, Plant
+from bldgctl.physics.hvac.plant import chilled_water, hot_water
+from bldgctl.physics.hvac.zone import Logged
+from bldgctl.physics.signals import Action, Inputs, Outputs, PerHandler, PerZone, Power, Scalar, Thermal
 
 
 class Model(NamedTuple):
     """All that stays fixed through a run. It is a pytree: pass it to jitted functions as an argument."""
 
     thermal: Thermal
-    plant: hvac.Plant
+    plant: Plant
 
 
 class BuildingState(NamedTuple):
@@ -22,33 +25,113 @@ class BuildingState(NamedTuple):
 
     thermal: Any
     return_c: PerHandler
+    load: PerHandler
+    """The last step's airflow, as a share of the design flow."""
+    cycling_s: PerHandler
+    """How much longer a fan that started itself at night will run."""
+    emitted_w: dict[str, PerZone]
+    """What each kind of terminal is giving off."""
     key: Array
 
 
 def start(model: Model, inputs: Inputs, key: Array, zone_c: PerZone | float = 22.0) -> BuildingState:
     """The state of a building whose zones have long been at `zone_c`, under these inputs."""
-    zones = jnp.broadcast_to(jnp.asarray(zone_c, jnp.float32), model.plant.floor_m2.shape)
-    return BuildingState(
-        model.thermal.start(zones, model.thermal.loads(inputs)),
-        hvac.return_temperature(model.plant, model.plant.max_flow_m3s, zones),
-        key,
-    )
-
-
-def step(model: Model, state: BuildingState, action: Action, inputs: Inputs) -> tuple[BuildingState, Outputs]:
     thermal, plant = model
-    key, shuffle = (
-        jax.random.split(state.key) if getattr(thermal, "random", False) else (state.key, state.key)
+    zones = jnp.broadcast_to(jnp.asarray(zone_c, jnp.float32), plant.floor_m2.shape)
+    return BuildingState(
+        thermal=thermal.start(zones, thermal.loads(inputs)),
+        return_c=air_handler.return_temperature(plant, plant.max_flow_m3s, zones, inputs),
+        load=jnp.full(len(plant.serves), 0.5, jnp.float32),
+        cycling_s=jnp.zeros(len(plant.serves)),
+        emitted_w={name: jnp.zeros_like(zones) for name in plant.terminals},
+        key=key,
     )
-    drift = thermal.free_response(state.thermal, thermal.loads(inputs))
-    supply_c = hvac.supply_temperature(plant, action, state.return_c, inputs.outside_c)
-    air = hvac.thermostats(plant, drift, action, supply_c, inputs)
-    heat_w = hvac.delivered_heat(drift, air.flow_m3s, hvac.to_zones(plant, supply_c), air.reheat_w)
-    after = thermal.finish(drift, heat_w, shuffle)
-    power = hvac.power(plant, air, drift.free_c + drift.gain_k_w * heat_w, action, supply_c, inputs.outside_c)
-    reading = thermal.temperature(after) + plant.params["zone_offset"]
-    return BuildingState(after, power.return_c, key), Outputs(
-        reading, heat_w, supply_c, action.on * jnp.ones_like(supply_c), air, power
+
+
+def step(
+    model: Model,
+    state: BuildingState,
+    action: Action,
+    inputs: Inputs,
+    logged: Logged | None = None,
+    loads: Any = None,
+) -> tuple[BuildingState, Outputs]:
+    """Advance the building by the model's step. Replay, simulation, training and planning all use this.
+
+    Args:
+        action: The setpoints.
+        inputs: Weather, calendar and people.
+        logged: Recorded fans, flows, discharge temperatures or heat, each of which replaces that part.
+        loads: `model.thermal.loads(inputs)`, for a caller who has worked it out for a whole series.
+    """
+    (thermal, plant), logged = model, logged or Logged()
+    p, last_c = plant.params, thermal.temperature(state.thermal)
+    key, shuffle = jax.random.split(state.key) if thermal.random else (state.key, state.key)
+    drift = thermal.free_response(state.thermal, thermal.loads(inputs) if loads is None else loads)
+
+    heating_c = inputs.heating_c if action.heating_c is None else action.heating_c
+    cooling_c = inputs.cooling_c if action.cooling_c is None else action.cooling_c
+    heating_c = heating_c + p["zone_heating_shift"] - p["zone_offset"]
+    cooling_c = cooling_c + p["zone_cooling_shift"] - p["zone_offset"]
+    on = action.on * jnp.ones_like(state.load)
+    beyond_k = jnp.maximum(heating_c - last_c, last_c - cooling_c)
+    cycling_s = air_handler.night_timer(plant, state.cycling_s, on, beyond_k)
+    running, supply_c = logged.running, logged.supply_c
+    if running is None:
+        running = jnp.maximum(on, cycling_s > 0)
+    if supply_c is None:
+        supply_c = air_handler.supply_temperature(plant, action, state.return_c, state.load, inputs)
+
+    now = Conditions(zone_c=last_c, water_c=action.water_c, inputs=inputs)
+    box = vav.limits(plant, action, running, supply_c, inputs)
+    given = zone.deliver(plant, box, drift, now, (heating_c, cooling_c), state.emitted_w, logged)
+    after = thermal.finish(drift, given.heat_w, shuffle)
+    handled = air_handler.handle(
+        plant,
+        action,
+        inputs,
+        running=running,
+        supply_c=supply_c,
+        flow_m3s=given.air.flow_m3s,
+        zone_c=drift.free_c + drift.gain_k_w * given.heat_w,
+    )
+    outputs = Outputs(
+        zone_c=thermal.temperature(after) + p["zone_offset"],
+        heat_w=given.heat_w,
+        supply_c=supply_c,
+        running=running,
+        air=given.air,
+        power=_power(plant, now, handled, given),
+        terminal_w={name: duty.heating_w - duty.cooling_w for name, duty in given.duties.items()},
+    )
+    load = air_handler.load_share(plant, given.air.flow_m3s)
+    return BuildingState(
+        thermal=after,
+        return_c=handled.return_c,
+        load=load,
+        cycling_s=cycling_s,
+        emitted_w=given.emitted_w,
+        key=key,
+    ), outputs
+
+
+def _power(plant: Plant, now: Conditions, handled: air_handler.Handled, given: zone.Delivery) -> Power:
+    handlers, zones = (
+        handled.use.spread(len(plant.serves)),
+        zone.use(plant, now, given).spread(len(now.zone_c)),
+    )
+    cold_w = handlers.chilled_water_w.sum() + zones.chilled_water_w.sum()
+    cooling = chilled_water(plant, now, cold_w)
+    # An air handler's meter sees its share of the compressors, as that of a packaged unit does.
+    share = handlers.chilled_water_w / (cold_w + 1e-3)
+    central = hot_water(plant, now, handlers.hot_water_w.sum() + zones.hot_water_w.sum())
+    return Power(
+        return_c=handled.return_c,
+        mixed_c=handled.mixed_c,
+        outside_air=handled.outside_air,
+        handlers=handlers._replace(cooling_w=share * cooling.cooling_w),
+        zones=zones,
+        central=central.plus(cooling._replace(cooling_w=(1 - share.sum()) * cooling.cooling_w)).spread(1),
     )
 
 

@@ -1,7 +1,8 @@
 """Weather, calendar, setpoints and people for a run of steps."""
 
 import logging
-from typing import Any, get_args
+from collections.abc import Mapping
+from typing import Any
 
 import holidays
 import jax
@@ -10,12 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bldgctl.building.config import Weekday
 from bldgctl.building.directory import CONFIG
+from bldgctl.building.operation import WEEKDAYS
 from bldgctl.building.times import parse_time
 from bldgctl.errors import InputError
 from bldgctl.physics.envelope.fabric import zone_size
 from bldgctl.physics.envelope.occupancy import draw_people, expected_presence
+from bldgctl.physics.operation import Operation, covers
 from bldgctl.physics.signals import Action, Inputs
 from bldgctl.telemetry.weather.load import Weather, load_weather
 from bldgctl.twin.model import STEP_S, Twin
@@ -23,6 +25,8 @@ from bldgctl.twin.model import STEP_S, Twin
 log = logging.getLogger(__name__)
 
 MAX_DAYS = 3660
+DAY_OFF_PRESENCE = 0.2
+"""The share of people who are taken to be in while a building keeps comfort on a day off."""
 
 
 def steps(twin: Twin, start: str | pd.Timestamp, days: float, step_s: float = STEP_S) -> pd.DatetimeIndex:
@@ -39,7 +43,7 @@ def calendar(twin: Twin, index: pd.DatetimeIndex) -> dict[str, NDArray[Any]]:
     local = index.tz_convert(twin.config.timezone).tz_localize(None)
     day = local.to_numpy().astype("datetime64[D]")
     hour = (local.to_numpy() - day) / np.timedelta64(1, "h")
-    workday = np.isin(np.array(get_args(Weekday)), twin.config.schedule.workdays)[local.day_of_week]
+    workday = np.isin(WEEKDAYS, twin.config.schedule.workdays)[local.day_of_week]
     if place := twin.config.schedule.holidays:
         country, _, region = place.partition("-")
         try:
@@ -50,14 +54,21 @@ def calendar(twin: Twin, index: pd.DatetimeIndex) -> dict[str, NDArray[Any]]:
                 "such as US or DE-BY, or null for none."
             ) from None
         workday &= ~np.isin(day, np.array(list(days_off), "datetime64[D]"))
-    first, last = twin.config.schedule.comfort_hours
+    weekday = local.day_of_week.to_numpy()
     return {
         "day": day.astype(np.int32),
         "hour": hour,
-        "weekday": local.day_of_week.to_numpy(),
+        "weekday": weekday,
         "workday": workday,
-        "comfort": workday & (first <= hour) & (hour < last),
+        "comfort": covers(twin.comfort_hours[workday.astype(int), weekday], hour),
     }
+
+
+def presence(twin: Twin, dates: Mapping[str, Any]) -> NDArray[np.float32]:
+    """The share of people who are expected to be in, given a `calendar`."""
+    schedule = twin.config.schedule
+    expected = np.asarray(expected_presence(dates["hour"], schedule.arrival_hours, schedule.departure_hours))
+    return np.where(dates["workday"], expected, DAY_OFF_PRESENCE * dates["comfort"]).astype(np.float32)
 
 
 def headcount(twin: Twin) -> NDArray[np.float64]:
@@ -76,6 +87,10 @@ def weather(twin: Twin, index: pd.DatetimeIndex) -> Weather:
     return found
 
 
+def weather_quietly(twin: Twin, index: pd.DatetimeIndex) -> pd.DataFrame:
+    return load_weather(twin.building, index).table
+
+
 def make_inputs(
     twin: Twin, index: pd.DatetimeIndex, seed: int | None = None, sky: pd.DataFrame | None = None
 ) -> Inputs:
@@ -86,26 +101,34 @@ def make_inputs(
     schedule, dates = twin.config.schedule, calendar(twin, index)
     day, hour, workday = dates.pop("day"), dates["hour"], dates["workday"]
     heads, hours = headcount(twin), (schedule.arrival_hours, schedule.departure_hours)
-    if seed is None:
-        people = np.asarray(expected_presence(hour, *hours))[:, None] * heads.astype(np.float32)  # type: ignore[arg-type]
-    else:
+    people = presence(twin, dates)[:, None] * heads.astype(np.float32)
+    if seed is not None:
         # A large zone's people come and go in up to 8 groups.
         groups = np.clip(np.ceil(heads), 1, 8)
         seats = (np.arange(groups.max()) < groups[:, None]) * (heads / groups)[:, None]
         days, day = np.unique(day, return_inverse=True)
-        people = np.asarray(draw_people(jax.random.key(seed), seats, days, day, hour, *hours))
-    band = np.where(dates["comfort"][:, None], schedule.comfort_band_c, schedule.setback_band_c)
+        drawn = draw_people(jax.random.key(seed), seats, days, day, hour, *hours)
+        people = np.where(workday[:, None], drawn, people)
+    band = twin.bands_c[dates["comfort"].astype(int)]
     internal = twin.habits.internal_w if twin.habits.internal_w.any() else np.zeros((2, 24, 1))
     outdoors = weather(twin, index).table if sky is None else sky
     series: dict[str, Any] = {
         **dates,
         **{name: outdoors[name] for name in outdoors if name in Inputs._fields},
-        "people": people * workday[:, None],
+        "people": people,
         "internal_w": internal[workday.astype(int), hour.astype(int)],
-        "heating_c": band[:, :1],
-        "cooling_c": band[:, 1:],
+        "heating_c": band[..., 0],
+        "cooling_c": band[..., 1],
     }
     return Inputs(**{name: np.asarray(value, np.float32) for name, value in series.items()})  # type: ignore[arg-type]
+
+
+_own_setpoints = jax.jit(jax.vmap(Operation.setpoints, (None, 0)))
+
+
+def own_setpoints(twin: Twin, inputs: Inputs) -> Action:
+    """What the building's own operation asks for over a series, as NumPy arrays."""
+    return jax.device_get(_own_setpoints(twin.operation, inputs))
 
 
 def time_clock(inputs: Inputs, handlers: int) -> Action:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from bldgctl.building.config import Config
 from bldgctl.building.directory import CALIBRATION, Building
+from bldgctl.building.operation import WEEKDAYS, OperationRules
 from bldgctl.building.zones import Zones
 from bldgctl.errors import InputError, suggest
 from bldgctl.physics.envelope.fabric import fabric
@@ -19,18 +21,21 @@ from bldgctl.physics.envelope.geometry import Layout, summarise
 from bldgctl.physics.envelope.mesh import Mesh, build_mesh
 from bldgctl.physics.hvac import Plant
 from bldgctl.physics.operation import Operation
-from bldgctl.physics.parameters import Params, Physics, default_params
+from bldgctl.physics.parameters import Physics, as_released, default_params
+from bldgctl.physics.prior import Params
 from bldgctl.physics.simulator import Model
 from bldgctl.physics.sizing import size_plant
 from bldgctl.physics.solvers.grid import Grid
 from bldgctl.physics.solvers.reduced import Reduced
+from bldgctl.telemetry.table import stored_columns
 from bldgctl.twin.equipment import Equipment, arrange
-from bldgctl.twin.operation import assumed_operation
+from bldgctl.twin.operation import make_operation, week_hours
 from bldgctl.zoning import building_zones, saved_guesses
 
 log = logging.getLogger(__name__)
 
 STEP_S = 300
+PEOPLE_KEYS = {"arrival_hours", "departure_hours", "comfort_hours"}
 
 
 class UsageProfile(NamedTuple):
@@ -63,7 +68,7 @@ def reduced_model(structure: Structure, params: Params, step_s: float) -> Model:
     """Pure and differentiable in `params`."""
     layout, plant, working_hours = structure
     thermal = Reduced.build(fabric(params, layout, working_hours), layout, step_s)
-    return Model(thermal, size_plant(plant, layout, params))
+    return Model(thermal, size_plant(plant, layout, params, step_s))
 
 
 @dataclass(frozen=True)
@@ -75,11 +80,57 @@ class Twin:
     layout: Layout
     equipment: Equipment
     habits: UsageProfile
-    operation: Operation
     params: Params
     ensemble: tuple[Params, ...] = ()
     """Other fits that are nearly as good; empty before calibration."""
     calibration: Mapping[str, Any] | None = None
+    learnt: OperationRules | None = None
+    """What the logs showed of the building's operation."""
+
+    @cached_property
+    def operation(self) -> Operation:
+        """As building.yaml declares it, else as learnt, else as its schedule implies."""
+        learnt = self.learnt or OperationRules()
+        return make_operation(self.config.schedule, self.equipment, learnt, self.config.operation)
+
+    @property
+    def comfort_hours(self) -> NDArray[np.float32]:
+        """When the owner's comfort band applies, laid out as `Operation.occupied_hours`."""
+        schedule = self.config.schedule
+        if "comfort_hours" in schedule.model_fields_set:
+            return week_hours({"workdays": schedule.comfort_hours}, schedule)
+        return np.asarray(self.operation.occupied_hours)
+
+    @property
+    def bands_c(self) -> NDArray[np.float32]:
+        """[setback or comfort, zone, low or high]: the owner's, or else the building's own setpoints.
+
+        There is one zone if all agree.
+        """
+        bands = np.stack([self.operation.heating_c, self.operation.cooling_c], -1)
+        for row, key in enumerate(("setback_band_c", "comfort_band_c")):
+            if key in self.config.schedule.model_fields_set:
+                bands[row] = getattr(self.config.schedule, key)
+        return bands[:, :1] if (bands == bands[:, :1]).all() else bands
+
+    def with_operation(self, learnt: OperationRules) -> "Twin":
+        """Unless building.yaml says when people come and go, some may be in whenever comfort is kept."""
+        twin, schedule = replace(self, learnt=learnt), self.config.schedule
+        first, last = twin.workday_hours
+        if learnt.occupied_hours is None or not first < last or schedule.model_fields_set & PEOPLE_KEYS:
+            return twin
+        ramp = (last - first) / 5
+        hours = {"arrival_hours": (first, first + ramp), "departure_hours": (last - 2 * ramp, last)}
+        return replace(
+            twin, config=self.config.model_copy(update={"schedule": schedule.model_copy(update=hours)})
+        )
+
+    @property
+    def workday_hours(self) -> tuple[float, float]:
+        """The comfort hours of a usual workday."""
+        days = np.isin(WEEKDAYS, self.config.schedule.workdays)
+        first, last = np.median(self.comfort_hours[1, days], 0).tolist() if days.any() else (0.0, 0.0)
+        return first, last
 
     @property
     def synthetic(self) -> bool:
@@ -100,14 +151,18 @@ class Twin:
 
     @property
     def structure(self) -> Structure:
-        first, last = self.config.schedule.comfort_hours
+        first, last = self.workday_hours
         plant, peak = self.equipment.plant, self.habits.peak_flow_m3s
-        flow: Any = np.where(np.isnan(plant.max_flow_m3s) & (peak > 0), peak, plant.max_flow_m3s)
+        flow: Any = np.where(peak > 0, peak, np.nan)
         hours: Any = np.clip(
             np.minimum(np.arange(24) + 0.5, last) - np.maximum(np.arange(24) - 0.5, first), 0, 1
         )
         return jax.device_put(
-            Structure(self.layout, plant._replace(max_flow_m3s=flow), hours.astype(np.float32))
+            Structure(
+                self.layout,
+                plant._replace(design_flow_m3s=flow, night_cycling=self.operation.night_cycling),
+                hours.astype(np.float32),
+            )
         )
 
     def model(self, solver: str = "reduced", step_s: float = STEP_S, params: Params | None = None) -> Model:
@@ -122,20 +177,20 @@ class Twin:
 def uncalibrated_twin(building: Building, physics: Physics = "full", *, afresh: bool = False) -> Twin:
     config, zones, devices = building.config(), building_zones(building, afresh=afresh), building.devices()
     mesh = build_mesh(zones)
-    params = default_params(len(zones.names), physics)
+    equipment = arrange(devices, zones, stored_columns(building))
+    priors = equipment.priors()
     if physics == "full" and config.north_deg is not None:
-        params["north"] = np.float32(config.north_deg)  # type: ignore[assignment]
-    layout, equipment = summarise(mesh, zones, config.floor_height_m), arrange(devices, zones)
+        priors["north"] = config.north_deg
+    params: Any = default_params(len(zones.names), len(equipment.handlers), physics)
     return Twin(
-        building,
-        config,
-        zones,
-        mesh,
-        layout,
-        equipment,
-        UsageProfile.unknown(len(zones.names)),
-        assumed_operation(config.schedule, len(zones.names), len(equipment.handlers)),
-        params,
+        building=building,
+        config=config,
+        zones=zones,
+        mesh=mesh,
+        layout=summarise(mesh, zones, config.floor_height_m),
+        equipment=equipment,
+        habits=UsageProfile.unknown(len(zones.names)),
+        params=params | {name: np.float32(value) for name, value in priors.items()},
     )
 
 
@@ -159,7 +214,14 @@ def load_twin(building: Building, *, warn: bool = True) -> Twin:
     def arrays(values: Mapping[str, Any]) -> dict[str, Any]:
         return {name: np.asarray(value, np.float32) for name, value in values.items()}
 
-    best, *others = (twin.params | arrays(fit) for fit in saved["model"]["fits"])
+    if (learnt := saved["model"].get("operation")) is not None:
+        twin = twin.with_operation(OperationRules.model_validate(learnt))
+    unfitted = as_released(twin.params) if learnt is None else twin.params
+    best, *others = (unfitted | arrays(fit) for fit in saved["model"]["fits"])
+    if any(np.shape(best[name]) != np.shape(value) for name, value in unfitted.items()):
+        raise InputError(
+            f"The air handlers of {building.name} have changed since it was calibrated. {again} again."
+        )
     habits = UsageProfile(**arrays(saved["model"]["habits"]))
     return replace(twin, params=best, ensemble=tuple(others), habits=habits, calibration=saved)
 
@@ -176,4 +238,5 @@ def describe(twin: Twin) -> dict[str, Any]:
         "guessed": saved_guesses(twin.zones),
         "fits": [plain(fit) for fit in (twin.params, *twin.ensemble)],
         "habits": plain(twin.habits._asdict()),
+        "operation": (twin.learnt or OperationRules()).model_dump(mode="json", exclude_unset=True),
     }

@@ -22,7 +22,7 @@ from bldgctl.neural.lstm import Lstm
 from bldgctl.neural.modnn import ModNN
 from bldgctl.neural.normalise import NOMINAL_STEP_S, Scales
 from bldgctl.physics.hvac import Plant
-from bldgctl.physics.parameters import PLANT, default_params
+from bldgctl.physics.parameters import PARAMETERS, PLANT, as_released, default_params
 from bldgctl.physics.simulator import Model
 from bldgctl.physics.sizing import size_plant
 from bldgctl.twin.model import STEP_S, Twin, UsageProfile
@@ -55,9 +55,9 @@ def model_file(kind: str) -> str:
     return f"models/{kind}.safetensors"
 
 
-@partial(jax.jit, static_argnums=(0, 1))
-def first_weights(kind: str, zones: int, key: jax.Array) -> NetworkWeights:
-    return NetworkWeights(NETWORKS[kind](zones, key), no_shifts(zones))
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def first_weights(kind: str, zones: int, terminals: tuple[str, ...], key: jax.Array) -> NetworkWeights:
+    return NetworkWeights(NETWORKS[kind](zones, key), no_shifts(zones, terminals))
 
 
 @jax.jit
@@ -68,8 +68,13 @@ def assemble(weights: NetworkWeights, scales: Scales, plant: Plant, step_s: floa
 
 def default_plant(twin: Twin, floor_m2: Any) -> Plant:
     """The plant with default parameters, for zones of these areas. It owes nothing to a calibration."""
-    params = default_params(len(floor_m2)) | {"zone_size": floor_m2 / twin.layout.floor_m2}
-    return _size_plant(twin.structure.plant, twin.layout, params)
+    params = as_released(default_params(len(floor_m2), len(twin.equipment.handlers)))
+    params["zone_size"] = floor_m2 / twin.layout.floor_m2
+    return _size_plant(twin.structure.plant, twin.layout, params, STEP_S)
+
+
+def listed_terminals(twin: Twin) -> tuple[str, ...]:
+    return tuple(name for name in twin.equipment.plant.terminals if any(twin.equipment.of_type(name)))
 
 
 _size_plant = jax.jit(size_plant)
@@ -120,7 +125,7 @@ def _load(twin: Twin, kind: str) -> tuple[Learnt, dict[str, Any]]:
         raise InputError(
             f"The zones of {building.name} have changed since {path} was made. Run `{command}` again."
         )
-    weights = jax.eval_shape(lambda: first_weights(kind, zones, jax.random.key(0)))
+    weights = jax.eval_shape(lambda: first_weights(kind, zones, listed_terminals(twin), jax.random.key(0)))
     like, tensors = Learnt(weights, Scales.blank(zones), UsageProfile.unknown(zones)), load_file(path)
     arrays = [tensors.get(name) for name in _names(like)]
     for array, wanted in zip(arrays, jax.tree.leaves(like), strict=True):
@@ -151,7 +156,12 @@ def neural_model(twin: Twin, kind: str, step_s: float = STEP_S) -> Model:
         return Model(thermal, plant)
     # The calibration may have sized undrawn zones otherwise. What it gives for a square metre is scaled, so
     # that the building's totals are kept.
-    area = _size_plant(twin.structure.plant, twin.layout, twin.params).floor_m2.sum() / plant.floor_m2.sum()
+    area = (
+        _size_plant(twin.structure.plant, twin.layout, twin.params, step_s).floor_m2.sum()
+        / plant.floor_m2.sum()
+    )
     params = {name: jnp.asarray(twin.params[name]) for name in PLANT}
-    params |= {name: params[name] * area for name in ("standby_power", "pipe_loss")}
+    params |= {
+        n: params[n] * area for n in params if n in PARAMETERS and PARAMETERS[n].unit.startswith("W/m2")
+    }
     return Model(thermal, plant._replace(params=plant.params | params))

@@ -4,6 +4,7 @@ import logging
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
@@ -11,6 +12,7 @@ from bldgctl.building import fields
 from bldgctl.building.directory import TELEMETRY, Root, open_building
 from bldgctl.errors import InputError
 from bldgctl.physics import parameters
+from bldgctl.physics.prior import Parameter, Params
 from bldgctl.physics.signals import Action, Inputs, Outputs
 from bldgctl.physics.simulator import BuildingState, Model, start, step
 from bldgctl.physics.solvers.grid import check_residual
@@ -30,14 +32,15 @@ SETTLING_DAYS = 3
 CHUNK = 36
 
 
-def hidden_params(twin: Twin, seed: int) -> parameters.Params:
+def hidden_params(twin: Twin, seed: int) -> Params:
     """Parameters about a tenth of their range from the defaults, which also differ from zone to zone."""
     random = np.random.default_rng(seed)
     params: dict[str, Any] = dict(twin.params)
-    for name, (default, low, high, _, by_factor) in (parameters.FABRIC | parameters.PLANT).items():
-        if name not in ("size", "north"):
+    for name, entry in (parameters.FABRIC | parameters.PLANT).items():
+        if isinstance(entry, Parameter) and name not in ("size", "north"):
+            default, low, high = float(params[name]), entry.low, entry.high
             shift = random.choice([-1, 1]) * random.uniform(0.04, 0.12)
-            value = default * (high / low) ** shift if by_factor else default + (high - low) * shift
+            value = default * (high / low) ** shift if entry.log else default + (high - low) * shift
             params[name] = np.float32(np.clip(value, low, high))
     for name in ("zone_furniture", "zone_mass", "zone_envelope", "zone_solar", "zone_gain"):
         spread = parameters.VARIATIONS[name].spread / 2
@@ -52,9 +55,7 @@ def _run(
     return jax.lax.scan(lambda state, row: step(model, state, row[0], row[1]), state, (actions, inputs))
 
 
-def synthetic_table(
-    twin: Twin, params: parameters.Params, index: pd.DatetimeIndex, seed: int
-) -> pd.DataFrame:
+def synthetic_table(twin: Twin, params: Params, index: pd.DatetimeIndex, seed: int) -> pd.DataFrame:
     """What noisy sensors would log under the time clock, whose setpoints an operator nudges now and then."""
     random = np.random.default_rng([seed, 1])
     lead = SETTLING_DAYS * 86400 // STEP_S
@@ -67,7 +68,13 @@ def synthetic_table(
     clock = time_clock(inputs, handlers)
     nudge: Any = np.repeat(random.uniform(-1, 1, (rows // CHUNK, 1 + handlers)), CHUNK, 0).astype(np.float32)
     supply: Any = np.clip(clock.supply_c + 3 * nudge[:, 1:], 11.85, 26.85)
-    actions: Any = Action(clock.water_c + 5 * nudge[:, 0], supply, np.ones_like(supply), np.ones_like(supply))
+    actions: Any = Action(
+        clock.water_c + 5 * nudge[:, 0],
+        supply,
+        np.ones_like(supply),
+        np.ones_like(supply),
+        min_flow=jnp.ones((rows, 1)),
+    )
 
     def part(first: int, last: int) -> tuple[Action, Inputs]:
         return jax.tree.map(lambda series: np.asarray(series)[first:last], (actions, inputs))

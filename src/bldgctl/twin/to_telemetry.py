@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bldgctl.building import fields as f
-from bldgctl.physics.signals import AIR_J_M3K, Action, Inputs, Outputs
+from bldgctl.physics.signals import Action, Inputs, Outputs
 from bldgctl.twin.model import Twin
 
 
@@ -20,7 +20,6 @@ def to_table(
     )
     equipment, air, power = twin.equipment, outputs.air, outputs.power
     serves = np.asarray(equipment.plant.serves)
-    discharge = outputs.supply_c @ serves + air.reheat_w / (AIR_J_M3K * air.flow_m3s + 1e-9)
     heating, cooling = (
         np.broadcast_to(band, outputs.zone_c.shape) for band in (inputs.heating_c, inputs.cooling_c)
     )
@@ -39,13 +38,18 @@ def to_table(
                 f.COOLING_SETPOINT: cooling[:, zone],
                 f.AIRFLOW: air.flow_m3s[:, zone] / len(boxes),
                 f.DAMPER: 100 * air.damper[:, zone],
-                f.DISCHARGE_TEMPERATURE: discharge[:, zone],
+                f.DISCHARGE_TEMPERATURE: air.discharge_c[:, zone],
             }
             if box.reheat == "hot_water":
                 values[f.REHEAT_VALVE] = 100 * air.valve[:, zone]
             if box.reheat == "electric":
-                values[f.REHEAT_POWER] = power.reheat_w[:, zone] / len(boxes)
+                values[f.REHEAT_POWER] = air.reheat_w[:, zone] / len(boxes)
             add(box.name, values)
+        for name, heat_w in outputs.terminal_w.items():
+            units = [device for device in devices if device.type == name]
+            for unit in units:
+                band = {f.HEATING_SETPOINT: heating[:, zone], f.COOLING_SETPOINT: cooling[:, zone]}
+                add(unit.name, band | {f.HVAC_HEAT: heat_w[:, zone] / len(units)})
     for number, handler in enumerate(equipment.handlers):
         values = {
             f.SUPPLY_SETPOINT: actions.supply_c[:, number],
@@ -53,18 +57,26 @@ def to_table(
             f.MIXED_TEMPERATURE: power.mixed_c[:, number],
             f.RETURN_TEMPERATURE: power.return_c[:, number],
             f.AIRFLOW: air.flow_m3s @ serves[number],
-            f.FAN_POWER: power.fan_w[:, number],
-            f.COOLING_POWER: power.cooling_w[:, number],
+            f.FAN_POWER: power.handlers.fan_w[:, number],
+            f.COOLING_POWER: power.handlers.cooling_w[:, number],
         }
         if handler.heating == "gas":
-            values[f.GAS_POWER] = power.furnace_w[:, number]
+            values[f.GAS_POWER] = power.handlers.gas_w[:, number]
         if handler.heating == "electric":
-            values[f.REHEAT_POWER] = power.heater_w[:, number]
+            values[f.REHEAT_POWER] = power.handlers.heating_w[:, number]
         add(handler.name, values)
-    if power.boiler_w.any():
-        add(
-            equipment.boiler.name,
-            {f.WATER_SETPOINT: actions.water_c, f.GAS_POWER: power.boiler_w, f.PUMP_POWER: power.pump_w},
-        )
-    add(f.WEATHER, {f.OUTSIDE_TEMPERATURE: inputs.outside_c, f.GHI: inputs.ghi})
+    central = jax.tree.map(lambda watts: watts[:, 0], power.central)
+    if power.total.hot_water_w.any():
+        add(equipment.boiler.name, {f.WATER_SETPOINT: actions.water_c})
+    if equipment.plant.terminals or any(source.type != "boiler" for source in equipment.sources):
+        # The meters above leave these out, so one meter for each fuel sees everything.
+        table = {name: series for name, series in table.items() if not name.endswith(f.GAS_POWER)}
+        add("HVAC", {f.HVAC_POWER: power.electricity_w, f.GAS_POWER: power.gas_w})
+    else:
+        gas = {f.GAS_POWER: central.gas_w} if central.gas_w.any() else {}
+        add(equipment.boiler.name, gas | {f.PUMP_POWER: central.pump_w})
+    add(
+        f.WEATHER,
+        {f.OUTSIDE_TEMPERATURE: inputs.outside_c, f.DEW_POINT: inputs.dew_point_c, f.GHI: inputs.ghi},
+    )
     return pd.DataFrame(table, index=index)

@@ -34,7 +34,7 @@ def slab(cells, depth_m=6.0, **changes):
     )
     plan = SimpleNamespace(cell_m=depth_m / cells)
     layout = summarise(mesh, SimpleNamespace(names=["room"], plan=plan, drawn=np.array([True])), HEIGHT_M)
-    params = default_params(1, "paper") | {"swap_prob": 0.0} | changes
+    params = default_params(1, 1, "paper") | {"swap_prob": 0.0} | changes
     return fabric(params, layout, np.zeros(24)), layout, mesh
 
 

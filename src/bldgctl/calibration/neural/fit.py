@@ -11,19 +11,28 @@ from jaxtyping import Array
 from numpy.typing import NDArray
 
 from bldgctl.building.times import Span
-from bldgctl.calibration.neural.windows import Batch, ahead, coarsened, gather, predicted, run
+from bldgctl.calibration.neural.windows import Batch, ahead, gather, predicted, run
+from bldgctl.calibration.split import fold_of_rows
 from bldgctl.errors import InputError
 from bldgctl.neural.checks import logged_heat
 from bldgctl.neural.early_stopping import StoppedFit, fit
-from bldgctl.neural.normalise import Scales, measure, zone_areas
+from bldgctl.neural.normalise import NOMINAL_STEP_S, Scales, measure, zone_areas
 from bldgctl.physics.hvac import Plant
 from bldgctl.progress import progress
 from bldgctl.telemetry.table import Telemetry
+from bldgctl.twin.history.coarsen import coarsened
 from bldgctl.twin.history.record import WARM_UP, History, read_history
 from bldgctl.twin.history.windows import Windows, errors, tile
 from bldgctl.twin.inputs import headcount
 from bldgctl.twin.model import Twin
-from bldgctl.twin.neural import Learnt, NetworkWeights, assemble, default_plant, first_weights
+from bldgctl.twin.neural import (
+    Learnt,
+    NetworkWeights,
+    assemble,
+    default_plant,
+    first_weights,
+    listed_terminals,
+)
 
 HORIZON = WARM_UP
 BATCH = 8
@@ -69,17 +78,6 @@ def _spans(record: History, rows: Rows) -> list[Span]:
     return [Span(*pair) for pair in zip(edges[::2], edges[1::2], strict=True)]
 
 
-def fold_rows(record: History, spans: Sequence[Span], folds: int) -> list[Rows]:
-    """The rows of each fold. Time is cut into blocks with equal numbers of readings, which are dealt in turn:
-    two to each fold if they are then two days long, and otherwise one.
-    """
-    inside = record.within(spans)
-    read = inside & ~np.isnan(record.recorded.zone_c).all(1)
-    blocks = folds * (2 if read.sum() >= 4 * folds * record.warm_up else 1)
-    block = np.maximum(np.cumsum(read) - 1, 0) * blocks // read.sum()
-    return [inside & (block % folds == fold) for fold in range(folds)]
-
-
 def _windows(record: History, rows: Rows) -> Windows:
     """The windows that start each hour within these rows, and stop where they do."""
     windows = tile(record, _spans(record, rows), record.warm_up, record.warm_up // 24)
@@ -120,10 +118,11 @@ def learn(
 ) -> TrainedNetwork:
     """Train on `spans`, with nothing that was logged within `hidden`."""
     logged = read_history(twin, telemetry, spans, HORIZON, hidden=hidden, learn=True)
-    record = coarsened(logged)
+    record = coarsened(logged, NOMINAL_STEP_S)
     twin = twin.with_habits(record.habits)
     habits = record.habits._replace(people=headcount(twin).astype(np.float32))
-    inside, held = record.within(spans), fold_rows(record, spans, folds)
+    inside = record.within(spans)
+    held = [inside & (fold_of_rows(record, spans, folds) == fold) for fold in range(folds)]
     scored = [_thinned(_windows(record, rows)) for rows in held]
 
     rows = inside & ~np.isnan(record.recorded.zone_c).all(1)
@@ -138,7 +137,7 @@ def learn(
     step_s, days = record.step.total_seconds(), max(float(rows.sum() / record.warm_up), 1.0)
     shared = _Shared(scales, default_plant(twin, floor_m2), record.peers, step_s, days)
 
-    weights = first_weights(kind, len(floor_m2), jax.random.key(seed, impl="rbg"))
+    weights = first_weights(kind, len(floor_m2), listed_terminals(twin), jax.random.key(seed, impl="rbg"))
     scorers = [partial(_score, record, shared, windows) for windows in scored]
     with progress(f"Training {kind}", steps) as advance:
         found = fit(weights, _loss, shared, batches(record, inside, held, seed), scorers, steps, advance)

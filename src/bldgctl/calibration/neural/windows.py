@@ -5,7 +5,6 @@ so the same compiled programs serve the folds, the training days, the validation
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -13,9 +12,7 @@ import numpy as np
 from jaxtyping import Array
 
 from bldgctl.calibration.scores import Values
-from bldgctl.neural.normalise import NOMINAL_STEP_S
-from bldgctl.physics.envelope.geometry import Pairs
-from bldgctl.physics.replay import LoggedSeries, forecast
+from bldgctl.physics.replay import LoggedSeries, Peers, forecast
 from bldgctl.physics.signals import Inputs
 from bldgctl.physics.simulator import Model
 from bldgctl.twin.history.record import History
@@ -32,28 +29,6 @@ class Batch(NamedTuple):
     recorded: LoggedSeries
     measured_c: Any
     """The second day's readings, with NaN at the start and past the window's end."""
-
-
-def coarsened(record: History) -> History:
-    """The record at the longest multiple of its step that a network takes, which is what it trains on."""
-    count = int(NOMINAL_STEP_S // record.step.total_seconds())
-    groups = np.maximum(np.arange(0, len(record.index), count) - np.arange(count)[:, None], 0)
-
-    def mean(series: Any) -> Any:
-        whole = series[groups].mean(0)
-        return np.where(np.isnan(whole) | (series.dtype == bool), series[::count], whole).astype(series.dtype)
-
-    readings = np.asarray(record.recorded.zone_c)[groups]
-    latest = np.take_along_axis(readings, np.argmax(~np.isnan(readings), 0)[None], 0)[0]
-    return replace(
-        record,
-        index=record.index[::count],
-        step=count * record.step,
-        inputs=jax.tree.map(lambda series: series[groups[count // 2]], record.inputs),
-        recorded=jax.tree.map(mean, record.recorded)._replace(zone_c=latest),
-        meters=None,
-        setpoints={},
-    )
 
 
 def _rows(record: History, windows: Windows) -> Any:
@@ -76,7 +51,7 @@ def gather(record: History, windows: Windows, denied: Any = None) -> Batch:
     return Batch(inputs, recorded, ahead(record, windows, record.recorded.zone_c))
 
 
-def run(model: Model, peers: Pairs, batch: Batch) -> tuple[Array, Array]:
+def run(model: Model, peers: Peers, batch: Batch) -> tuple[Array, Array]:
     """Zone temperatures and HVAC heat, as [window, row, zone], from each window's start."""
     day = batch.measured_c.shape[1]
     trace = jax.vmap(lambda *series: forecast(model, peers, *series, day))(batch.inputs, batch.recorded)  # type: ignore[call-arg]

@@ -1,67 +1,77 @@
 """Checks on a finished fit: does the full grid agree, and which parameters did the data determine?"""
 
+import logging
 from collections.abc import Sequence
 from typing import Any
 
 import jax
 import numpy as np
 
-from bldgctl.calibration.physical.gauss_newton import jacobians
-from bldgctl.calibration.physical.objective import Problem
-from bldgctl.calibration.physical.space import Vector
+from bldgctl.calibration.physical.objective import Batch, gather
+from bldgctl.calibration.physical.space import Space
 from bldgctl.calibration.scores import mean_error
-from bldgctl.physics.replay import Trace, advance, fill_missing_warm_up, first_state
+from bldgctl.physics.parameters import PARAMETERS
+from bldgctl.physics.replay import Peers, advance, settle
 from bldgctl.physics.simulator import Model
 from bldgctl.physics.solvers.grid import Field, check_residual
 from bldgctl.progress import progress
-from bldgctl.twin.history.windows import Windows, cut, scored
+from bldgctl.twin.history.record import History
+from bldgctl.twin.history.windows import Windows
 from bldgctl.twin.model import Twin
 
-INDEPENDENT_PER_DAY = 4
-"""Errors last for hours, so a day of one zone or meter counts as only this many observations."""
+log = logging.getLogger(__name__)
+
+UNDETERMINED = 0.7
+"""A parameter is undetermined if the fit leaves more than this share of its prior standard deviation."""
 
 
 @jax.jit
-def _on_grid(reduced: Model, grid: Any, problem: Problem, start: int) -> tuple[Field, Trace]:
-    peers, known = problem.arrays.peers, problem.warm_up + 1
-    inputs, recorded = cut(problem.arrays[:2], start, problem.warm_up, problem.rows)
-    series = fill_missing_warm_up(inputs, recorded, problem.warm_up)
-    inputs, recorded = cut(series, 0, 0, known)
-    state = advance(reduced, peers, first_state(reduced, inputs, recorded, known), inputs, recorded, known)[0]
-    inputs, recorded = cut(series, known, 0, problem.rows - 1)
-    return advance(grid, peers, grid.thermal.lift(state), inputs, recorded, 0)
+def _on_grid(reduced: Model, grid: Any, peers: Peers, past: Batch, ahead: Batch) -> tuple[Field, Any]:
+    state = settle(reduced, peers, *past)[0]
+    state = state._replace(thermal=grid.thermal.lift(state.thermal))
+    state, outputs = advance(grid, peers, state, *ahead, readings=0, skip=1)
+    return state.thermal, outputs.zone_c
 
 
-def confirm_on_grid(twin: Twin, problem: Problem, window: Windows, reduced_c: Any) -> dict[str, Any]:
+def confirm_on_grid(
+    twin: Twin, record: History, window: Windows, reduced_c: Any, measured_c: Any
+) -> dict[str, Any]:
     """Repeat one forecast on the full grid, from the state that the reduced model settled on."""
-    arrays, start = problem.arrays, int(window.start[0])
+    steps, step_s = int(window.end[0] - window.start[0]) - 1, record.step.total_seconds()
+    batch = gather(record, window, steps + 1)
+    past = jax.tree.map(lambda series: series[0, : record.warm_up + 1], batch)
+    ahead = jax.tree.map(lambda series: series[0, record.warm_up :], batch)
     with progress("Confirming on the full grid", None):
-        reduced, grid = twin.model("reduced", problem.step_s), twin.model("grid", problem.step_s)
-        state, trace = _on_grid(reduced, grid, problem, start)
+        state, grid_c = _on_grid(
+            twin.model("reduced", step_s), twin.model("grid", step_s), record.peers, past, ahead
+        )
         residual = check_residual(state)
-    steps = int(window.end[0]) - start - 1
-    grid_c, reduced_c = np.asarray(trace.zone_c)[:steps], reduced_c[1 : steps + 1]
-    measured = np.asarray(scored(arrays.recorded.zone_c, window, problem.rows))[0, 1 : steps + 1]
     return {
         "steps": steps,
         "cells": len(twin.mesh.cell),
         "residual_k": residual,
-        "reduced_vs_grid_mae": mean_error(grid_c, reduced_c),
-        "ts_mae_grid": mean_error(grid_c, measured),
-        "ts_mae_reduced": mean_error(reduced_c, measured),
+        "reduced_vs_grid_mae": mean_error(grid_c, reduced_c[:steps]),
+        "ts_mae_grid": mean_error(grid_c, measured_c[:steps]),
+        "ts_mae_reduced": mean_error(reduced_c[:steps], measured_c[:steps]),
     }
 
 
-def posterior_sd_ratio(
-    problem: Problem, u: Vector, names: Sequence[str], windows: Windows, days: float
-) -> dict[str, float]:
-    """For each building-wide parameter, its standard deviation after the fit over that before: near 1 if the
-    data says nothing about it. This is Laplace's approximation, with the zones' own parameters held.
-    """
-    precision, arrays = np.eye(len(names)), problem.arrays
-    series = (arrays.recorded.zone_c, arrays.meters.watts if arrays.meters else np.zeros((0, 0)))
-    for (error, jacobian), logged in zip(jacobians(problem, u, names, windows), series, strict=True):
-        if error.size:
-            observations = INDEPENDENT_PER_DAY * days * (~np.isnan(logged)).any(0).sum()
-            precision += jacobian @ jacobian.T * observations / (error.size * max(np.mean(error**2), 1e-6))
-    return dict(zip(names, np.sqrt(np.diag(np.linalg.inv(precision))).tolist(), strict=True))
+def describe_parameters(twin: Twin, space: Space, names: Sequence[str], doubt: Any) -> dict[str, Any]:
+    """`doubt` is each entry's standard deviation after the fit over that before, if that is known."""
+    described, slices = {}, space.slices()
+    for name in names:
+        entry, value = PARAMETERS[name], float(twin.params[name])
+        value = (value + 180) % 360 - 180 if name == "north" else value
+        low, at, high = (np.log if entry.log else np.asarray)([entry.low, value, entry.high])
+        rests = value == entry.default or entry.low == 0 == value  # an effect may simply be absent
+        described[name] = {
+            "value": value,
+            "unit": entry.unit,
+            "meaning": entry.meaning,
+            "default": entry.default,
+            "low": entry.low,
+            "high": entry.high,
+            "on_bound": bool(name != "north" and not rests and not 0.01 < (at - low) / (high - low) < 0.99),
+            "determined": bool(doubt is not None and doubt[slices[name].start] < UNDETERMINED),
+        }
+    return described

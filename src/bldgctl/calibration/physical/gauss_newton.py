@@ -1,90 +1,156 @@
-"""Gauss-Newton steps on the building-wide parameters.
+"""The Jacobian of a fit's errors, and Gauss-Newton steps with it.
 
-These trade off against each other along narrow valleys, in which both the search and gradient descent stall.
-There are few of them, so a whole Jacobian costs only a few dozen trials.
+Derivatives are finite differences over a population, so one compiled program serves them all. Zones are put
+in small groups, and the same parameter is nudged in every group at once: each group's errors then give its
+own derivatives. So the work grows with the zones, and not with their square.
 """
 
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bldgctl.calibration.physical.journal import WORKERS
-from bldgctl.calibration.physical.objective import SMOOTHING_K, Problem, run_all
-from bldgctl.calibration.physical.space import Vector
-from bldgctl.progress import progress
-from bldgctl.twin.history.windows import Windows
+from bldgctl.calibration.physical.misfit import Errors, Floats
+from bldgctl.calibration.physical.space import Space
+from bldgctl.physics.parameters import VARIATIONS
 
-NUDGE = 0.02
-DAMPINGS = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)
-"""Each step tries all of these and takes the best."""
-SETTLED = 0.0005
-"""A step that gains less than this share is the last."""
+NUDGE = 0.05
+"""In standard deviations of the prior."""
+ONE_GROUP = 12
+GROUP = 2
+"""Up to ONE_GROUP zones form one group, which is exact. More form groups of this many."""
 
 
-def jacobians(problem: Problem, u: Vector, names: Sequence[str], windows: Windows) -> list[tuple[Any, Any]]:
-    """For temperatures, then meters: the errors of the forecasts, and their slopes as [parameter, error]."""
-    base = run_all(problem, u, windows)
-    counts = [~np.isnan(base.measured_c), ~np.isnan(base.measured_w)]
+class Directions(NamedTuple):
+    """Entries of the parameter vector. The index one past its end pads a group."""
 
-    def slope(name: str) -> list[Any]:
-        at, nudged = problem.space.where(name).start, np.array(u)
-        nudge = -NUDGE if u[at] + NUDGE > problem.space.high[at] else NUDGE
-        nudged[at] += nudge
-        fit = run_all(problem, nudged, windows)
-        return [(fit[2 * kind] - base[2 * kind])[counts[kind]] / nudge for kind in (0, 1)]
+    shared: NDArray[np.intp]
+    local: NDArray[np.intp]
+    """[group, direction]"""
+    size: int
+    """Zones in a group."""
 
-    with ThreadPoolExecutor(WORKERS) as pool:
-        columns = list(pool.map(slope, names))
-    return [
-        (
-            (base[2 * kind] - base[2 * kind + 1])[counts[kind]],
-            np.array([each[kind] for each in columns], float),
+    def only(self, moving: NDArray[np.bool_]) -> "Directions":
+        """Without those in which no entry of `moving` lies."""
+        moving = np.append(moving, False)
+        local = np.where(moving[self.local], self.local, len(moving) - 1)
+        return Directions(self.shared[moving[self.shared]], local[:, moving[self.local].any(0)], self.size)
+
+
+def directions(space: Space, zones: int) -> Directions:
+    size = zones if zones <= ONE_GROUP else GROUP
+    groups, entries = -(-zones // size), np.arange(len(space.centre))
+    shared, local = [], []
+    for name, where in space.slices().items():
+        if name in VARIATIONS and VARIATIONS[name].shape[0] == "zones":
+            own = entries[where].reshape(zones, -1)
+            local.append(np.pad(own, [(0, groups * size - zones), (0, 0)], constant_values=len(entries)))
+        else:
+            shared.append(entries[where])
+    found = Directions(np.concatenate(shared), np.hstack(local).reshape(groups, -1), size)
+    return found.only(np.asarray(space.low < space.high))
+
+
+class Curvature(NamedTuple):
+    """A symmetric matrix in which groups meet only through the shared parameters."""
+
+    shared: NDArray[np.float64]
+    across: NDArray[np.float64]
+    """[group, local, shared]"""
+    local: NDArray[np.float64]
+
+
+class Jacobian:
+    def __init__(
+        self, levels: Callable[[Floats], Errors], space: Space, u: Floats, along: Directions, seed: int
+    ) -> None:
+        """`levels` takes a population of vectors to what their errors are differences from."""
+        self.along, shared, groups = along, len(along.shared), len(along.local)
+        room = np.append(np.asarray(space.high) - u, 1)
+        # Signs differ between groups, so that what leaks from one to another tends to cancel.
+        signs = np.random.default_rng(seed).choice([-1, 1], len(room))
+        signs = np.where(
+            room < NUDGE, -1, np.where(np.append(u - np.asarray(space.low), 1) < NUDGE, 1, signs)
         )
-        for kind in (0, 1)
-    ]
+        nudges = np.zeros((1 + shared + along.local.shape[1], len(room)), np.float32)
+        nudges[1 + np.arange(shared), along.shared] = NUDGE * signs[along.shared]
+        nudges[1 + shared + np.arange(along.local.shape[1]), along.local] = NUDGE * signs[along.local]
+        by_zone, whole = (np.nan_to_num(each[1:] - each[0]) / NUDGE for each in levels(u + nudges[:, :-1]))
+        sign = np.hstack(
+            [np.tile(signs[along.shared], (groups, 1)), signs[along.local] * (along.local < len(u))]
+        )
+        self._by_group = self._grouped(by_zone) * sign.astype(np.float32)[..., None]
+        """[group, direction, error]"""
+        self._whole = whole[..., 0] * sign[0, :, None].astype(np.float32)
+        self._whole[shared:] *= groups == 1  # a meter cannot tell one group's share from another's
+        self._entries = len(u)
 
+    def _grouped(self, values: Floats) -> Floats:
+        """From [..., row, zone] to [group, ..., error]."""
+        groups, size = len(self.along.local), self.along.size
+        padded = np.pad(values, [*[(0, 0)] * (values.ndim - 1), (0, groups * size - values.shape[-1])])
+        split = np.moveaxis(padded.reshape(*values.shape[:-1], groups, size), -2, 0)
+        return split.reshape(groups, *values.shape[:-2], -1)
 
-def polish(
-    problem: Problem, u: Vector, names: Sequence[str], windows: Windows, prior_weight: float, steps: int
-) -> tuple[float, Vector]:
-    """Lower a cost, and return it too: the error in temperature plus `prior_weight` times half the squared
-    distance from the priors.
-    """
-    at = [problem.space.where(name).start for name in names]
-    space = problem.space
-    low, high, prior_weights = (np.asarray(each)[at] for each in (space.low, space.high, space.prior_weights))
+    def _spread(self, by_group: NDArray) -> NDArray[np.float64]:
+        """From [group, direction] to a parameter vector."""
+        vector, shared = np.zeros(self._entries + 1), len(self.along.shared)
+        vector[self.along.shared], vector[self.along.local] = (
+            by_group[:, :shared].sum(0),
+            by_group[:, shared:],
+        )
+        return vector[:-1]
 
-    def cost(u: Vector) -> float:
-        fit = run_all(problem, u, windows)
-        error = (fit.predicted_c - fit.measured_c)[~np.isnan(fit.measured_c)]
-        return float(
-            np.nan_to_num(
-                np.hypot(error, SMOOTHING_K).mean() + prior_weight * prior_weights @ u[at] ** 2 / 2,
-                nan=np.inf,
-            )
+    def felt(self) -> NDArray[np.bool_]:
+        """Whether each entry changes any error."""
+        moved: Any = self._by_group.any(-1)
+        moved[0] |= self._whole.any(-1)
+        return self._spread(moved) > 0
+
+    def gradient(self, weights: Errors, errors: Errors) -> NDArray[np.float64]:
+        by_group = (self._by_group @ self._grouped(weights.by_zone * errors.by_zone)[..., None])[..., 0]
+        by_group[0] += self._whole @ (weights.shared * errors.shared)[:, 0]
+        return self._spread(by_group)
+
+    def curvature(self, weights: Errors) -> Curvature:
+        shared, blocks = len(self.along.shared), []
+        for rows, weight in zip(self._by_group, self._grouped(weights.by_zone), strict=True):
+            weighted = rows[:, weight > 0] * np.sqrt(weight[weight > 0])
+            blocks.append(weighted @ weighted.T)
+        whole = self._whole * np.sqrt(weights.shared[:, 0])
+        stacked = np.array(blocks, float)
+        stacked[0] += whole @ whole.T
+        return Curvature(
+            stacked[:, :shared, :shared].sum(0), stacked[:, shared:, :shared], stacked[:, shared:, shared:]
         )
 
-    # Large buildings take fewer steps, since each costs the square of the number of zones.
-    best, steps = cost(u), min(steps, int(np.clip(2000 // problem.zones, 4, 15)))
-    with progress("Polishing", steps) as advance:
-        for _ in range(steps):
-            error, jacobian = jacobians(problem, u, names, windows)[0]
-            # Squares that are weighted so touch the absolute error at the present point.
-            weighted = np.nan_to_num(jacobian / np.hypot(error, SMOOTHING_K)) / len(error)
-            gradient = weighted @ error + prior_weight * prior_weights * u[at]
-            curvature = weighted @ jacobian.T + np.diag(prior_weight * prior_weights)
-            pinned = ((u[at] <= low) & (gradient > 0)) | ((u[at] >= high) & (gradient < 0))
-            tries = np.tile(u, (len(DAMPINGS), 1))
-            for trial, damping in zip(tries, DAMPINGS, strict=True):
-                step = np.linalg.solve(curvature + np.diag(damping + 1e6 * pinned), gradient)
-                trial[at] = np.clip(u[at] - step, low, high)
-            costs = list(map(cost, tries))
-            gain = 1 - min(costs) / best
-            if gain > 0:
-                u, best = tries[np.argmin(costs)], min(costs)
-            advance(1)
-            if not gain > SETTLED:
-                break
-    return best, u
+    def _eliminated(self, curvature: Curvature, diagonal: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        """The inverse of each group's block, that times its link to the shared ones, and the Schur
+        complement.
+        """
+        own = np.append(diagonal, 1.0)[self.along.local]
+        inverse = np.linalg.inv(curvature.local + own[..., None] * np.eye(own.shape[1]))
+        linked = inverse @ curvature.across
+        removed = np.tensordot(curvature.across, linked, ((0, 1), (0, 1)))
+        return inverse, linked, curvature.shared + np.diag(diagonal[self.along.shared]) - removed
+
+    def solve(self, curvature: Curvature, diagonal: NDArray, gradient: NDArray) -> Floats:
+        """The Newton step, with `diagonal` added to the curvature."""
+        inverse, linked, complement = self._eliminated(curvature, diagonal)
+        local = np.append(gradient, 0)[self.along.local]
+        shared = np.linalg.solve(
+            complement, gradient[self.along.shared] - np.einsum("gls,gl->s", linked, local)
+        )
+        step = np.zeros(self._entries + 1, np.float32)
+        step[self.along.shared], step[self.along.local] = (
+            shared,
+            (inverse @ local[..., None])[..., 0] - linked @ shared,
+        )
+        return -step[:-1]
+
+    def variances(self, curvature: Curvature, diagonal: NDArray) -> NDArray[np.float64]:
+        """The diagonal of the inverse, for the shared entries, and infinite for the rest."""
+        variance = np.full(self._entries, np.inf)
+        variance[self.along.shared] = np.diag(np.linalg.inv(self._eliminated(curvature, diagonal)[2]))
+        return variance

@@ -17,7 +17,6 @@ from optuna.trial import FrozenTrial, TrialState
 from bldgctl.errors import InputError
 
 STUDIES = "studies"
-WORKERS = 2
 CREATE_TRIAL = 4
 """The operation of a line that holds a whole trial, in Optuna's journal format."""
 

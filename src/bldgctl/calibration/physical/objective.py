@@ -1,144 +1,159 @@
-"""What a fit minimises: forecast error in temperature and energy, and distance from the priors."""
+"""Forecasts beside what was measured, both replayed and in the closed loop, and their errors for a fit."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
 from bldgctl.calibration.physical.space import Space, Vector
-from bldgctl.physics.replay import Trace
-from bldgctl.twin.history.meters import metered
+from bldgctl.physics import replay
+from bldgctl.physics.replay import LoggedSeries, Peers
+from bldgctl.physics.signals import Inputs
+from bldgctl.twin.history.meters import Meters, metered
 from bldgctl.twin.history.record import History
-from bldgctl.twin.history.windows import Arrays, Windows, errors, forecasts, scored, ts_mae
+from bldgctl.twin.history.windows import Windows, errors
 from bldgctl.twin.model import Structure, Twin, reduced_model
-
-SMOOTHING_K = 0.03
-"""Errors well below this count by their square, which gives the absolute error a gradient at zero."""
-ENERGY_WEIGHT_K = 0.3
-"""An hourly error of all of a fuel's mean use costs as much as this error in temperature."""
-LEAST_USE_W_M2 = 1.0
 
 
 class Problem(eqx.Module):
-    """One record, ready for jitted functions."""
+    """What stays fixed through a fit, ready for jitted functions."""
 
     structure: Structure
     space: Space
-    arrays: Arrays
-    mean_use_w: Array
-    """[meter]: the mean of its fuel's total."""
+    peers: Peers
+    meters: Meters | None
+    """Without their readings."""
     step_s: float = eqx.field(static=True)
+    logged_s: float = eqx.field(static=True)
+    """The step that the parameters are for. A fit may take longer ones, to save time."""
     warm_up: int = eqx.field(static=True)
-    rows: int = eqx.field(static=True)
+    closed_loop: bool = eqx.field(static=True)
+    """False where it would be the same as the replay."""
 
     @property
     def per_hour(self) -> int:
-        return max(1, min(round(3600 / self.step_s), self.rows - 1))
+        return max(1, round(3600 / self.step_s))
 
     @property
     def zones(self) -> int:
-        return len(self.arrays.peers)
-
-    @property
-    def batch(self) -> int:
-        """How many windows to run at once. Up to about this many cost little more than one."""
-        return int(np.clip(160 // self.zones, 2, 16))
+        return self.peers.shape[1]
 
 
-def make_problem(twin: Twin, space: Space, record: History, windows: Windows, rows: int) -> Problem:
-    use = np.zeros(0, np.float32)
-    if (meters := record.meters) is not None:
-        watts = np.concatenate([meters.watts[start:end] for start, end in zip(*windows, strict=True)])
-        mean = np.nansum(watts, 0) / np.maximum((~np.isnan(watts)).sum(0), 1)
-        fuel_use = np.maximum(meters.totals @ mean, LEAST_USE_W_M2 * twin.layout.floor_m2.sum())
-        use = np.where(meters.totals[1] > 0, fuel_use[1], fuel_use[0])
-    step_s = record.step.total_seconds()
+Quantities = dict[str, Any]
+"""By the names of `misfit.CHANNELS`: [..., window, row, column], for the rows after each start."""
+
+
+class Batch(NamedTuple):
+    """Series of [window, row, ...], from the warm-up to the horizon. The warm-up's last row is the start."""
+
+    inputs: Inputs
+    recorded: LoggedSeries
+
+
+def make_problem(
+    twin: Twin, space: Space, record: History, logged_s: float, closed_loop: bool | None = None
+) -> Problem:
+    recorded, meters = record.recorded, record.meters
+    if closed_loop is None:
+        signals = (recorded.flow_m3s, recorded.shared_m3s, recorded.heat_w, recorded.terminals)
+        closed_loop = any(np.nansum(np.abs(each)) > 0 for each in jax.tree.leaves(signals))
     return Problem(
-        twin.structure,
-        jax.device_put(space),
-        Arrays.of(record),
-        jnp.asarray(use),
-        step_s,
-        record.warm_up,
-        rows,
+        structure=twin.structure,
+        space=jax.device_put(space),
+        peers=jnp.asarray(record.peers),
+        meters=meters and jax.device_put(meters._replace(watts=meters.watts[:0])),
+        step_s=record.step.total_seconds(),
+        logged_s=logged_s,
+        warm_up=record.warm_up,
+        closed_loop=closed_loop,
     )
 
 
-class Forecasts(NamedTuple):
-    """Forecasts beside the readings that they are scored on, by window. Energy is in hourly means."""
+def gather(record: History, windows: Windows, rows: int) -> Batch:
+    """The windows' data, cut out so that no compiled program depends on the length of the logs."""
+    every = np.asarray(windows.start)[:, None] + np.arange(-record.warm_up, rows)
+    read: Any = ~np.isnan(record.recorded.zone_c).all(1)
+    like = np.stack([own[replay.warm_up_rows(np, read[own], record.warm_up)] for own in every])
+    inputs, recorded = jax.tree.map(lambda each: np.asarray(each)[like], (record.inputs, record.recorded))
+    return Batch(inputs, recorded._replace(zone_c=record.recorded.zone_c[every]))
 
-    predicted_c: Array
-    measured_c: Array
-    predicted_w: Array
-    measured_w: Array
+
+def targets(twin: Twin, record: History, windows: Windows, rows: int, closed_loop: bool) -> Quantities:
+    """What `forecast` should give, with NaN for what is not scored."""
+    recorded, serves = record.recorded, np.asarray(twin.equipment.plant.serves)
+    found = {
+        "zone_c": recorded.zone_c,
+        "mixed_c": record.handled["mixed_c"],
+        "return_c": record.handled["return_c"],
+    }
+    if (meters := record.meters) is not None:
+        totals = [
+            meters.watts[:, own].sum(1) if own.any() else meters.watts[:, 0] * np.nan
+            for own in meters.totals > 0
+        ]
+        found |= {"meters": meters.watts, "totals": np.stack(totals, 1)}
+    if closed_loop:
+        found |= {f"closed_{name}": found[name] for name in ("zone_c", "meters", "totals") if name in found}
+        blank = np.full(recorded.zone_c.shape, np.nan, np.float32)
+        flow, shared = (blank if each is None else each for each in (recorded.flow_m3s, recorded.shared_m3s))
+        each = np.fmax(flow, shared / np.maximum(record.peers.sum(1) @ record.peers, 1))
+        summed = (np.isnan(each) @ serves.T == 0) & (record.peers.sum(0) @ serves.T > 0)
+        signals = jax.tree.leaves((flow, recorded.heat_w, recorded.terminals))
+        driven = np.any([~np.isnan(each) & (np.nansum(np.abs(each), 0) > 0) for each in signals], 0)
+        found |= {
+            "closed_flow": np.where(np.nansum(flow, 0) > 0, flow, np.nan),
+            "closed_handler_flow": np.where(summed, np.nan_to_num(each) @ serves.T, np.nan),
+            "closed_heat": np.where(driven, 0, np.nan),
+            "closed_supply_c": record.handled["supply_c"],
+        }
+    ahead = np.asarray(windows.start)[:, None] + np.arange(1, rows)
+    counts = (ahead < np.asarray(windows.end)[:, None])[..., None]
+    return {
+        name: np.float32(np.where(counts, np.asarray(value)[ahead], np.nan)) for name, value in found.items()
+    }
+
+
+def _forecast(problem: Problem, u: Vector, batch: Batch) -> Quantities:
+    params = problem.space.decode(u)
+    params["input_delay"] *= problem.logged_s / problem.step_s
+    model, meters = reduced_model(problem.structure, params, problem.step_s), problem.meters
+
+    def one(inputs: Inputs, recorded: LoggedSeries) -> Quantities:
+        runs = replay.forecasts(model, problem.peers, inputs, recorded, problem.warm_up, problem.closed_loop)
+        found = {"mixed_c": runs[0].power.mixed_c, "return_c": runs[0].power.return_c}
+        ahead = jax.tree.map(lambda series: series[problem.warm_up + 1 :], inputs)
+        for prefix, outputs in zip(("", "closed_"), runs, strict=False):
+            found[f"{prefix}zone_c"] = outputs.zone_c
+            if meters is not None:
+                found[f"{prefix}meters"] = watts = metered(meters, model.plant, ahead, outputs.power)
+                found[f"{prefix}totals"] = watts @ meters.totals.T
+        closed = runs[-1]
+        found["use"] = jnp.stack([closed.power.electricity_w, closed.power.gas_w], -1)
+        if problem.closed_loop:
+            found |= {
+                "closed_flow": closed.air.flow_m3s,
+                "closed_handler_flow": closed.air.flow_m3s @ model.plant.serves.T,
+                "closed_heat": closed.heat_w - runs[0].heat_w,
+                "closed_supply_c": closed.supply_c,
+            }
+        return found
+
+    return jax.vmap(one)(batch.inputs, batch.recorded)
 
 
 @jax.jit
-def run(problem: Problem, u: Vector, windows: Windows) -> Forecasts:
-    model = reduced_model(problem.structure, problem.space.decode(u), problem.step_s)
-    trace: Trace = forecasts(model, problem.arrays, windows, problem.warm_up, problem.rows)
-    measured = scored(problem.arrays.recorded.zone_c, windows, problem.rows)
-    if (meters := problem.arrays.meters) is None:
-        return Forecasts(trace.zone_c, measured, *jnp.zeros((2, len(measured), 0, 0)))
-
-    def hourly(watts: Array) -> Array:
-        hours = (problem.rows - 1) // problem.per_hour
-        return (
-            watts[:, 1 : 1 + hours * problem.per_hour]
-            .reshape(len(watts), hours, problem.per_hour, -1)
-            .mean(2)
-        )
-
-    drawn = jax.vmap(metered, (None, 0))(meters, trace.power)
-    return Forecasts(
-        trace.zone_c, measured, hourly(drawn), hourly(scored(meters.watts, windows, problem.rows))
-    )
+def forecast(problem: Problem, population: Float[Array, "P n"], batch: Batch) -> Quantities:
+    """For each vector: the replay, the closed loop, and under `use` all that the closed loop's HVAC draws."""
+    return jax.vmap(_forecast, (None, 0, None))(problem, population, batch)
 
 
 @jax.jit
-def temperature_error(problem: Problem, u: Vector, windows: Windows) -> Array:
-    return ts_mae(*run(problem, u, windows)[:2])
-
-
-def misfit(problem: Problem, u: Vector, windows: Windows) -> Array:
-    """About the TS-MAE, plus the hourly error of each meter and of each fuel's total."""
-    fit = run(problem, u, windows)
-    error, counts = errors(fit.predicted_c, fit.measured_c)
-    loss = _rounded(error, SMOOTHING_K).sum() / jnp.maximum(counts.sum(), 1)
-    if (meters := problem.arrays.meters) is not None:
-        error, counts = errors(fit.predicted_w / problem.mean_use_w, fit.measured_w / problem.mean_use_w)
-        each, total = _rounded(error, 0.02).sum(), _rounded(error @ meters.totals.T, 0.3).sum()
-        loss += ENERGY_WEIGHT_K * (each / 2 + total) / jnp.maximum(counts.any(-1).sum(), 1)
-    return loss
-
-
-misfit_gradient = jax.jit(jax.value_and_grad(misfit, 1))
-
-
-def _rounded(error: Array, width: float) -> Array:
-    return jnp.sqrt(error**2 + width**2) - width
-
-
-def run_all(problem: Problem, u: Vector, windows: Windows) -> Forecasts:
-    """`run` over any number of windows, a batch at a time."""
-    count = len(windows.start)
-    firsts = range(0, count, problem.batch)
-    parts = [
-        run(problem, u, padded(windows.pick(slice(i, i + problem.batch)), problem.batch)) for i in firsts
-    ]
-    return Forecasts(*(np.concatenate(arrays)[:count] for arrays in zip(*parts, strict=True)))  # type: ignore[arg-type]
-
-
-def padded(windows: Windows, size: int) -> Windows:
-    """Made up to `size` with windows that score nothing, so that one compiled program serves every batch."""
-    extra = (0, size - len(windows.start))
-    return Windows(np.pad(windows.start, extra, "edge"), np.pad(windows.end, extra))  # type: ignore[arg-type]
-
-
-def spread(windows: Windows, size: int) -> Windows:
-    """At most `size` windows, evenly through time."""
-    count = len(windows.start)
-    return windows.pick(np.unique(np.linspace(0, count - 1, min(size, count)).round().astype(int)))
+def temperature_errors(
+    problem: Problem, population: Float[Array, "P n"], batch: Batch, measured_c: Array
+) -> Float[Array, "P"]:
+    """The replay's TS-MAE for each vector."""
+    error, counts = errors(forecast(problem, population, batch)["zone_c"], measured_c)
+    return jnp.abs(error).sum((1, 2, 3)) / jnp.maximum(counts.sum(), 1)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import Literal, Protocol
 
 import cmaes
@@ -21,6 +22,9 @@ AT_ONCE = {"cmaes": 16, "tpe": 2}
 """Trials that are proposed together, and so are simulated together. For CMA-ES it is a generation."""
 FAILED = 1e3
 """The score of a trial whose simulation is not finite."""
+TURNING = 3
+"""For this many generations north goes all the way round, since no slope leads from one facade to the next.
+"""
 REDRAWS = 20
 """How often CMA-ES draws again when a proposal is out of range, before it clips it."""
 
@@ -64,6 +68,8 @@ class _Evolution:
     def ask(self, count: int) -> list[Values]:
         warped = self._low + (self._high - self._low) * np.array([self._cma.ask() for _ in range(count)])
         values = np.clip(np.exp(warped, where=self._log, out=warped), *self._ends)
+        if "north" in self._names and self._cma.generation < TURNING:
+            values[:, self._names.index("north")] = (np.arange(count) + 0.5) * 360 / count - 180
         return [dict(zip(self._names, row, strict=True)) for row in values.tolist()]
 
     def tell(self, trials: Sequence[FrozenTrial]) -> None:
@@ -101,7 +107,10 @@ def search(
     def finite(batch: Sequence[Mapping[str, float]]) -> list[float]:
         return [float(score) if math.isfinite(score) else FAILED for score in objective(batch)]
 
-    space = {name: FloatDistribution(*PARAMETERS[name][1:3], log=PARAMETERS[name].log) for name in first}
+    space = {
+        name: FloatDistribution(PARAMETERS[name].low, PARAMETERS[name].high, log=PARAMETERS[name].log)
+        for name in first
+    }
     at_once = AT_ONCE[sampler]
     proposer: Proposer = _Parzen(space, seed) if sampler == "tpe" else _Evolution(first, space, seed, at_once)
     done: list[FrozenTrial] = []
@@ -113,3 +122,11 @@ def search(
             done += scored
             advance(len(scored))
     return done
+
+
+def basins(done: Sequence[FrozenTrial]) -> list[FrozenTrial]:
+    """The best trial; and, where north is searched, the best that turns the building another way."""
+    ranked = sorted(done, key=lambda trial: trial.values[0])
+    north = ranked[0].params.get("north", 0)
+    turned = (trial for trial in ranked if abs((trial.params.get("north", 0) - north + 180) % 360 - 180) > 60)
+    return [ranked[0], *islice(turned, 1)]

@@ -1,6 +1,6 @@
 """Parameters as one vector, in standard deviations from their priors."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -9,15 +9,15 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
-from bldgctl.physics.parameters import PARAMETERS, PLANT, VARIATIONS, Params
+from bldgctl.calibration.physical.priors import Priors
+from bldgctl.physics.parameters import PARAMETERS, VARIATIONS
+from bldgctl.physics.prior import Params
 
 Vector = Float[Array, "n"] | NDArray[np.float32]
 
 PRIOR_SHARE = 0.2
 """The standard deviation of a building-wide parameter, as a share of its range."""
 VARIATION_LIMIT = 8.0
-PLANT_PRIOR_WEIGHT = 0.03
-"""Meters are exact and few parameters explain each, so the plant's priors need hardly pull."""
 
 
 class Space(NamedTuple):
@@ -29,51 +29,48 @@ class Space(NamedTuple):
     log: Vector
     low: Vector
     high: Vector
-    prior_weights: Vector
-    """How hard the prior pulls, against the shrinkage. North has none."""
+    """With `low`: bounds on u. They are equal for an entry that is held."""
 
     def decode(self, u: Vector) -> Params:
         value = self.centre + self.scale * u
         return ravel_pytree(self.defaults)[1](jnp.where(self.log > 0, jnp.exp(value * self.log), value))
 
-    def encode(self, values: Mapping[str, float]) -> NDArray[np.float32]:
-        """The vector for the defaults with some building-wide values changed."""
-        u = np.zeros(len(self.centre), np.float32)
-        for name, value in values.items():
-            at = self.where(name).start
-            u[at] = ((np.log(value) if PARAMETERS[name].log else value) - self.centre[at]) / self.scale[at]
+    def encode(self, population: Sequence[Mapping[str, float]]) -> NDArray[np.float32]:
+        """A vector for each set of building-wide values, with the defaults for the rest."""
+        u, slices = np.zeros((len(population), len(self.centre)), np.float32), self.slices()
+        for name in population[0]:
+            at, values = slices[name].start, np.array([each[name] for each in population])
+            u[:, at] = ((np.log(values) if PARAMETERS[name].log else values) - self.centre[at]) / self.scale[
+                at
+            ]
         return u
 
-    def where(self, name: str) -> slice:
-        first = sum(np.size(value) for other, value in self.defaults.items() if other < name)
-        return slice(first, first + np.size(self.defaults[name]))
-
-    def only(self, free: Collection[str]) -> "Space":
-        """The same space with every other parameter held at its default."""
-        moves = np.concatenate([np.full(np.size(self.defaults[n]), n in free) for n in sorted(self.defaults)])
-        return self._replace(low=self.low * moves, high=self.high * moves)
+    def slices(self) -> dict[str, slice]:
+        names = sorted(self.defaults)
+        ends = np.cumsum([self.defaults[name].size for name in names]).tolist()
+        return {
+            name: slice(end - self.defaults[name].size, end) for name, end in zip(names, ends, strict=True)
+        }
 
 
-def make_space(defaults: Params) -> Space:
-    rows: list[tuple[float, ...]] = []
-    row: tuple[float, ...]
-    for name in sorted(defaults):
+def make_space(priors: Priors) -> Space:
+    columns = []
+    for name in sorted(priors.centre):
+        value, entry = np.asarray(priors.centre[name], float), PARAMETERS.get(name) or VARIATIONS[name]
+        warp = np.log if entry.log else np.asarray
+        centre, width = warp(value), np.asarray(priors.widths.get(name, 1.0), float)
         if name in VARIATIONS:
-            spread, _, log = VARIATIONS[name]
-            row = (0.0, spread, log, -VARIATION_LIMIT, VARIATION_LIMIT, 1)
+            scale, low, high = VARIATIONS[name].spread, -VARIATION_LIMIT, VARIATION_LIMIT
+        elif name == "north":
+            scale, low, high = 30.0, -12, 12
         else:
-            _, low, high, _, log = PARAMETERS[name]
-            centre, low, high = (np.log if log else np.asarray)([float(defaults[name]), low, high])
-            scale = PRIOR_SHARE * (high - low)
-            row = (
-                centre,
-                scale,
-                log,
-                (low - centre) / scale,
-                (high - centre) / scale,
-                PLANT_PRIOR_WEIGHT if name in PLANT else 1,
-            )
-            if name == "north":
-                row = (centre, 30.0, False, -12, 12, 0)
-        rows += [row] * np.size(defaults[name])
-    return Space(defaults, *np.array(rows, np.float32).T)
+            ends = warp([PARAMETERS[name].low, PARAMETERS[name].high])
+            scale = PARAMETERS[name].spread or PRIOR_SHARE * (ends[1] - ends[0]) or 1.0
+            low, high = min((ends[0] - centre) / scale, 0), max((ends[1] - centre) / scale, 0)
+        free = width > 0
+        parts = np.broadcast_arrays(
+            centre, scale * np.where(free, width, 1), entry.log, low * free, high * free
+        )
+        columns.append(np.reshape(parts, (len(parts), -1)))
+    centre, scale, log, low, high = np.concatenate(columns, 1, dtype=np.float32)
+    return Space(defaults=priors.centre, centre=centre, scale=scale, log=log, low=low, high=high)

@@ -9,7 +9,7 @@ from jaxtyping import Array
 from bldgctl.control.env.scenario import HOUR, Exogenous, at
 from bldgctl.control.env.site import Site
 from bldgctl.control.settings import Actions, Observation
-from bldgctl.physics.signals import AIR_J_M3K, Action, Inputs, Outputs, PerHandler, PerZone, Scalar
+from bldgctl.physics.signals import Action, Inputs, Outputs, PerHandler, PerZone, Scalar
 
 
 class Readings(NamedTuple):
@@ -44,7 +44,7 @@ def sense(site: Site, inputs: Inputs, outputs: Outputs) -> Readings:
         flow_m3s=air.flow_m3s,
         damper=air.damper,
         valve=air.valve,
-        discharge_c=outputs.supply_c @ site.serves + air.reheat_w / (AIR_J_M3K * air.flow_m3s + 1e-9),
+        discharge_c=air.discharge_c,
         supply_c=outputs.supply_c,
         mixed_c=power.mixed_c,
         return_c=power.return_c,

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 from bldgctl.physics.envelope.geometry import Layout
 from bldgctl.physics.envelope.loads import Sources
 from bldgctl.physics.envelope.neighbours import PerPair
-from bldgctl.physics.parameters import Params
+from bldgctl.physics.prior import Params
 from bldgctl.physics.signals import AIR_J_M3K, PerZone, Scalar
 
 INDOOR_FILM_W_M2K = 8.0
@@ -79,8 +79,8 @@ def _full(p: Params, layout: Layout, working_hours: Array) -> Fabric:
         roof_j=roof * p["roof_capacity"],
         mass_g=floor * p["mass_coupling"] * p["zone_coupling"],
         window_g=glazed * size * p["window_conductance"] * envelope,
-        leak_g=AIR_J_M3K * layout.air_m3 * size * p["infiltration"] / 3600 * envelope,
-        ground_g=layout.ground_m2 * size * p["ground_conductance"],
+        leak_g=AIR_J_M3K * layout.air_m3 * size * p["infiltration"] / 3600 * envelope * p["zone_leak"],
+        ground_g=layout.ground_m2 * size * p["ground_conductance"] * p["zone_ground"],
         ceiling_g=roof / (half_roof_r + 1 / INDOOR_FILM_W_M2K),
         roof_g=roof / (half_roof_r + 1 / OUTDOOR_FILM_W_M2K),
         link_g=layout.stacked_m2 * p["floor_conductance"]
@@ -101,6 +101,7 @@ def _full(p: Params, layout: Layout, working_hours: Array) -> Fabric:
             base_w=floor * (p["base_gain"] + p["zone_base"]),
             scheduled_m2=floor * p["zone_gain"],
             schedule_w_m2=p["schedule"] + p["workday_gain"] * jnp.stack([0 * working_hours, working_hours]),
+            day_off_w_m2=p["day_off_gain"],
             person_w=p["person_gain"],
             metered=p["metered_gain"],
             gains_to_air=p["gains_to_air"],
@@ -120,7 +121,7 @@ def _paper(p: Params, layout: Layout) -> Fabric:
     """Air and walls alone: no mass, roof, ground, window, leak, sun or occupant."""
     none, cell = jnp.zeros_like(layout.floor_m2), layout.cell_m
     unheated = _scalars(north_deg=0, solar_to_air=0, sun_m2k_w=0, sky_share=0, ground_c=0)
-    unused = _scalars(person_w=0, metered=0, gains_to_air=0)
+    unused = _scalars(day_off_w_m2=0, person_w=0, metered=0, gains_to_air=0)
     return Fabric(
         size=none + 1,
         air_j=AIR_J_M3K * layout.air_m3,

@@ -28,6 +28,8 @@ class Sources(NamedTuple):
     scheduled_m2: PerZone
     schedule_w_m2: Float[Array, "2 24"]
     """On days off and on workdays, at each full hour."""
+    day_off_w_m2: Scalar
+    """More, in the comfort hours of a day off."""
     person_w: Scalar
     metered: Scalar
     gains_to_air: Scalar
@@ -49,9 +51,10 @@ def loads(sources: Sources, inputs: Inputs) -> Loads:
     solar = (sources.aperture_m2 * behind_glass).sum(1)
     hours_away = jnp.abs((inputs.hour - jnp.arange(24) + 12) % 24 - 12)
     today = jnp.where(inputs.workday > 0, sources.schedule_w_m2[1], sources.schedule_w_m2[0])
+    opened = sources.day_off_w_m2 * inputs.comfort * (1 - inputs.workday)
     internal = (
         sources.base_w
-        + sources.scheduled_m2 * (today * jnp.maximum(1 - hours_away, 0)).sum()
+        + sources.scheduled_m2 * ((today * jnp.maximum(1 - hours_away, 0)).sum() + opened)
         + sources.person_w * inputs.people
         + sources.metered * inputs.internal_w
     )

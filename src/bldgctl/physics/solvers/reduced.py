@@ -93,6 +93,7 @@ def _network(f: Fabric, layout: Layout, step_s: float) -> Network:
 
 
 class Reduced(eqx.Module):
+    random: ClassVar[bool] = False
     needs_warm_up: ClassVar[bool] = True
 
     fabric: Fabric

@@ -27,7 +27,7 @@ _SHORT_GAP_S = 7200.0
 @dataclass(frozen=True)
 class Weather:
     table: pd.DataFrame
-    """`outside_c`, `sky_c`, `ghi`, `dni`, `dhi`, `sun_zenith_deg` and `sun_azimuth_deg`, with no NaN.
+    """`outside_c`, `dew_point_c`, `sky_c`, `ghi`, `dni`, `dhi`, `sun_zenith_deg` and `sun_azimuth_deg`.
 
     Irradiance is in W/m², the mean over the step that ends at the row. The sun's position is at mid-step,
     with the azimuth clockwise from north.
@@ -88,6 +88,7 @@ def load_weather(
     dni, dhi = sun.split(ghi, found["beam"].to_numpy())
     table = {
         "outside_c": outside,
+        "dew_point_c": _dew_point(found),
         "sky_c": (outside + zero_Celsius) * _emissivity(found, cloud) ** 0.25 - zero_Celsius,
         **{"ghi": ghi, "dni": dni, "dhi": dhi},
         **{"sun_zenith_deg": sun.zenith_deg, "sun_azimuth_deg": sun.azimuth_deg},
@@ -206,11 +207,15 @@ def _moved_to(records: pd.DataFrame, index: pd.DatetimeIndex) -> pd.DataFrame:
     return table[~table.index.duplicated()]
 
 
-def _emissivity(found: pd.DataFrame, cloud: Floats) -> Floats:
+def _dew_point(found: pd.DataFrame) -> Floats:
     outside = found[fields.OUTSIDE_TEMPERATURE]
     from_humidity = pd.Series(estimates.dew_point_c(outside.to_numpy(), found[fields.HUMIDITY].to_numpy()))
     dew = found[fields.DEW_POINT].fillna(from_humidity).fillna(outside - _DEW_DEPRESSION_K)
-    estimate = pd.Series(estimates.sky_emissivity(np.minimum(dew, outside).to_numpy(), cloud))
+    return np.minimum(dew, outside).to_numpy()
+
+
+def _emissivity(found: pd.DataFrame, cloud: Floats) -> Floats:
+    estimate = pd.Series(estimates.sky_emissivity(_dew_point(found), cloud))
     return found[EMISSIVITY].fillna(estimate).to_numpy()
 
 

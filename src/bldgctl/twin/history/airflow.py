@@ -11,6 +11,8 @@ from bldgctl.twin.model import Twin
 
 IDLE_FAN_W_M2 = 0.3
 """A fan that draws less than this for the floor it serves is off; it is about 5% of a usual full load."""
+IDLE_FLOW = 0.02
+"""Boxes that pass less than this share of their highest flow have no fan behind them."""
 IDLE_REHEAT_W_M2 = 3.0
 """Electric reheat is interlocked with airflow, so more than this shows that the fan runs."""
 
@@ -18,6 +20,8 @@ IDLE_REHEAT_W_M2 = 3.0
 class Airflow(NamedTuple):
     on: Values
     """[row, air handler]"""
+    signalled: NDArray[np.bool_]
+    """[row, air handler]: whether any log shows `on`. Elsewhere the fan is taken to run."""
     stopped: NDArray[np.bool_]
     """[row, zone]"""
     flow_m3s: Values | None
@@ -30,8 +34,9 @@ class Airflow(NamedTuple):
 
 def read_airflow(twin: Twin, logs: Logs, heat_w: Values | None) -> Airflow:
     """Flows are NaN where `heat_w` is recorded, which already counts what the air brings."""
-    in_zone, serves = twin.equipment.in_zone, np.asarray(twin.equipment.plant.serves)
-    on = _running(twin, logs)
+    in_zone, serves = twin.equipment.of_type("vav", "sensor"), np.asarray(twin.equipment.plant.serves)
+    flow = logs.by_zone(in_zone, f.AIRFLOW, add=True)
+    on, signalled = _running(twin, logs, flow)
     doubted = np.zeros(on.shape, bool)
     if (reheat := logs.by_zone(in_zone, f.REHEAT_POWER, add=True)) is not None:
         doubted = (on == 0) & (
@@ -39,7 +44,6 @@ def read_airflow(twin: Twin, logs: Logs, heat_w: Values | None) -> Airflow:
         )
     on = np.maximum(on, doubted)
     stopped = on @ serves == 0
-    flow = logs.by_zone(in_zone, f.AIRFLOW, add=True)
     if flow is not None:
         flow = np.where(np.isnan(flow) & stopped, 0, np.maximum(flow, 0))
     shared, peers = _shared_flow(twin, logs, flow, stopped)
@@ -48,19 +52,29 @@ def read_airflow(twin: Twin, logs: Logs, heat_w: Values | None) -> Airflow:
         None if air is None else np.where(heated | ((doubted @ serves > 0) & (air == 0)), np.nan, air)
         for air in (flow, shared)
     )
-    return Airflow(on, stopped, flow, shared, peers, doubted)
+    return Airflow(
+        on=on,
+        signalled=signalled,
+        stopped=stopped,
+        flow_m3s=flow,
+        shared_m3s=shared,
+        peers=peers,
+        doubted=doubted,
+    )
 
 
-def _running(twin: Twin, logs: Logs) -> Values:
-    """[row, air handler]: 0 where its airflow, or failing that its fan, says that it is off."""
-    columns = []
-    for handler, zones in zip(twin.equipment.handlers, np.asarray(twin.equipment.plant.serves), strict=True):
-        flow, speed, watts = (
-            logs.first_of(handler.name, name) for name in (f.AIRFLOW, f.FAN_SPEED, f.FAN_POWER)
-        )
-        idle = watts < IDLE_FAN_W_M2 * (zones @ twin.layout.floor_m2)
-        columns.append(~np.where(np.isnan(flow), np.where(np.isnan(speed), idle, speed <= 0), flow <= 0))
-    return np.stack(columns, 1).astype(np.float32)
+def _running(twin: Twin, logs: Logs, boxes_m3s: Values | None) -> tuple[Values, NDArray[np.bool_]]:
+    """[row, air handler]: 0 where its airflow, or failing that its fan or its boxes, say that it is off."""
+    serves = np.asarray(twin.equipment.plant.serves)
+    level = np.full((len(logs.index), len(serves)), np.nan, np.float32)
+    for number, (handler, zones) in enumerate(zip(twin.equipment.handlers, serves, strict=True)):
+        watts = logs.first_of(handler.name, f.FAN_POWER) - IDLE_FAN_W_M2 * (zones @ twin.layout.floor_m2)
+        signs = [logs.first_of(handler.name, f.AIRFLOW, f.FAN_SPEED), watts]
+        if boxes_m3s is not None and not np.isnan(total := boxes_m3s[:, zones > 0].sum(1)).all():
+            signs.append(total - IDLE_FLOW * np.nanmax(total))
+        for sign in reversed((*signs, logs.first_of(handler.name, f.RUN_COMMAND))):
+            level[:, number] = np.where(np.isnan(sign), level[:, number], sign)
+    return (~(level <= 0)).astype(np.float32), ~np.isnan(level)
 
 
 def _shared_flow(
@@ -72,7 +86,7 @@ def _shared_flow(
     own = np.zeros(stopped.shape, np.float32) if flow is None else flow
     counted = (~np.isnan(own) & ~stopped).sum(0) * (flow is not None) > 0
     own = np.where(counted, own, 0)
-    shared, peers = np.full(stopped.shape, np.nan, np.float32), np.eye(len(has_box), dtype=np.float32)
+    shared, peers = np.full(stopped.shape, np.nan, np.float32), []
     taken: list[tuple[NDArray[np.bool_], Values]] = []
     for meter in sorted(
         (*equipment.meters, *equipment.handlers), key=lambda d: equipment.covered_by(d).sum()
@@ -82,7 +96,8 @@ def _shared_flow(
         if sharing.any() and (total := logs.get(meter.name, f.AIRFLOW)) is not None:
             rest = total - own[:, covered].sum(1) - sum(part for zones, part in taken if covered[zones].all())
             rest = np.where(stopped[:, sharing].all(1), 0, np.maximum(rest, 0))
-            shared[:, sharing], peers[np.ix_(sharing, sharing)] = rest[:, None], 1
+            shared[:, sharing] = rest[:, None]
+            peers.append(sharing)
             taken.append((sharing, rest))
             counted = counted | sharing
-    return (shared if taken else None), peers
+    return (shared if taken else None), np.array(peers, np.float32).reshape(-1, len(has_box))

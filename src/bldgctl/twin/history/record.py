@@ -19,14 +19,14 @@ from bldgctl.telemetry.weather.load import load_weather
 from bldgctl.twin.history.airflow import Airflow, read_airflow
 from bldgctl.twin.history.logs import Logs, Values
 from bldgctl.twin.history.meters import Meters, read_meters
-from bldgctl.twin.inputs import calendar, make_inputs, time_clock
+from bldgctl.twin.history.terminals import read_terminals
+from bldgctl.twin.inputs import calendar, headcount, make_inputs, own_setpoints, time_clock
 from bldgctl.twin.model import Twin, UsageProfile
 
 WARM_UP = pd.Timedelta(hours=24)
 """How much of the past settles walls and mass before a forecast."""
-ASSUMED_SUPPLY_C = 13.0
-ASSUMED_WATER_C = 65.0
-"""With recorded airflow and no record of these temperatures. Thermostat replay assumes the time clock."""
+OUTDOOR_PPM, FULL_PPM = 420.0, 900.0
+"""Where nobody is counted, CO2 stands for people: none at the first, and all at the second."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,12 @@ class History:
     recorded: LoggedSeries
     peers: Values
     meters: Meters | None
+    handled: dict[str, Values]
+    """[row, air handler]: `mixed_c`, `return_c` and `supply_c` as their sensors read while the fan ran."""
+    damper: Values
+    """[row, zone]: from 0 to 1, with NaN where it is not logged."""
+    logged_band: Any
+    """[heating or cooling, zone]: whether that setpoint is logged within the spans."""
     habits: UsageProfile
     setpoints: dict[str, Values]
     """`water_c` and `supply_c` as logged, with NaN for gaps."""
@@ -78,56 +84,83 @@ def read_history(
     logs, equipment = Logs(telemetry, whole, hidden), twin.equipment
     zone_c = logs.by_zone(equipment.in_zone, f.ZONE_TEMPERATURE)
     inside = _within(logs.index, spans)
-    if zone_c is None:
-        zone_c = np.full((len(inside), len(equipment.labels)), np.nan, np.float32)
+    blank = np.full((len(inside), len(equipment.labels)), np.nan, np.float32)
+    zone_c = blank if zone_c is None else zone_c
     used = _within(logs.index, [Span(span.start - WARM_UP, span.end) for span in spans])
     used &= inside | ~np.isnan(zone_c).all(1)
 
-    def by_zone(field: str, scale: float = 1.0, *, add: bool = False) -> Any:
-        values = logs.by_zone(equipment.in_zone, field, add=add)
+    boxes = equipment.of_type("vav", "sensor")
+
+    def by_zone(field: str, scale: float = 1.0, *, add: bool = False, of: Any = equipment.in_zone) -> Any:
+        values = logs.by_zone(of, field, add=add)
         return None if values is None else values * np.float32(scale)
 
-    heat = by_zone(f.HVAC_HEAT, add=True)
-    air = read_airflow(twin, logs, heat)
-    on, stopped, flow, shared, peers, _ = air
+    heat = by_zone(f.HVAC_HEAT, add=True, of=boxes)
+    air, terminals = read_airflow(twin, logs, heat), read_terminals(equipment, logs, heat)
+    on, flow, shared = air.on, air.flow_m3s, air.shared_m3s
     has_box = np.asarray(equipment.plant.serves).any(0)
-    undriven = has_box & ~stopped & used[:, None]
+    undriven = has_box & ~air.stopped & used[:, None]
     for source in (flow, shared, heat):
         undriven &= True if source is None else np.isnan(source)
-    simulated = undriven[inside].sum() / max(inside.sum() * has_box.sum(), 1)
+    silent = equipment.conditioned & ~has_box
+    for source in (source for own in terminals.values() for source in own.values()):
+        silent = silent & np.isnan(source)
+    judged = inside & ~np.isnan(zone_c).all(1)
+    simulated = (undriven | silent)[judged].sum() / max(judged.sum() * equipment.conditioned.sum(), 1)
     mode = "thermostat" if simulated > 0.5 else "recorded"
 
     internal, people = _internal_heat(twin, logs), by_zone(f.OCCUPANCY, add=True)
     habits = _habits(twin, logs, inside, air, internal, people) if learn else twin.habits
     sky = load_weather(twin.building, logs.index, used)
     inputs = make_inputs(twin.with_habits(habits), logs.index, sky=sky.table)
-    cooling = by_zone(f.COOLING_SETPOINT)
-    logged = {"internal_w": internal, "people": people}
-    if undriven.any():
-        logged |= {"heating_c": by_zone(f.HEATING_SETPOINT), "cooling_c": cooling}
+    if twin.learnt and (ppm := by_zone(f.CO2)) is not None:
+        present = np.clip((ppm - OUTDOOR_PPM) / (FULL_PPM - OUTDOOR_PPM), 0, 2)
+        people = _fill(people, present * headcount(twin.with_habits(habits)).astype(np.float32))
+    own, heating, cooling = (
+        own_setpoints(twin, inputs),
+        by_zone(f.HEATING_SETPOINT),
+        by_zone(f.COOLING_SETPOINT),
+    )
     inputs = inputs._replace(
-        **{name: _fill(values, getattr(inputs, name)) for name, values in logged.items()}
+        internal_w=_fill(internal, inputs.internal_w),
+        people=_fill(people, inputs.people),
+        heating_c=_fill(heating, own.heating_c),
+        cooling_c=_fill(cooling, own.cooling_c),
     )
 
-    clock = time_clock(inputs, len(equipment.handlers))
-    supply_fields = (f.SUPPLY_TEMPERATURE, f.DISCHARGE_TEMPERATURE, f.SUPPLY_SETPOINT)
-    supply = np.stack([logs.first_of(handler.name, *supply_fields) for handler in equipment.handlers], 1)
+    def by_handler(*choices: str) -> Values:
+        found = [logs.first_of(handler.name, *choices) for handler in equipment.handlers]
+        return np.array(found, np.float32).reshape(-1, len(inside)).T
+
+    if mode == "thermostat" and not twin.learnt:
+        own = time_clock(inputs, len(equipment.handlers))
+    sensors = (f.SUPPLY_TEMPERATURE, f.DISCHARGE_TEMPERATURE)
+    supply = by_handler(*sensors, f.SUPPLY_SETPOINT)
     water = logs.first_of(equipment.boiler.name, f.WATER_TEMPERATURE, f.WATER_SETPOINT)
-    discharge = by_zone(f.DISCHARGE_TEMPERATURE)
-    recorded = LoggedSeries(
-        zone_c=zone_c,  # type: ignore[arg-type]
-        supply_c=_fill(supply, clock.supply_c if mode == "thermostat" else ASSUMED_SUPPLY_C),
-        water_c=_fill(water, clock.water_c if mode == "thermostat" else ASSUMED_WATER_C),
-        on=on,  # type: ignore[arg-type]
-        flow_m3s=flow,  # type: ignore[arg-type]
-        shared_m3s=shared,  # type: ignore[arg-type]
-        opening_c=None if shared is None else cooling,
-        discharge_c=discharge,
-        valve=by_zone(f.REHEAT_VALVE, 0.01),
-        radiator=by_zone(f.RADIATOR_VALVE, 0.01),
-        heat_w=heat,
-        thermostat=undriven if undriven.any() else None,  # type: ignore[arg-type]
-    )
+    water_setpoint = logs.first_of(equipment.boiler.name, f.WATER_SETPOINT, f.WATER_TEMPERATURE)
+    discharge = by_zone(f.DISCHARGE_TEMPERATURE, of=boxes)
+    series: dict[str, Any] = {
+        "zone_c": zone_c,
+        "supply_c": _fill(supply, own.supply_c),
+        "supply_setpoint_c": _fill(by_handler(f.SUPPLY_SETPOINT, *sensors), own.supply_c),
+        "water_c": _fill(water, own.water_c),
+        "water_setpoint_c": _fill(water_setpoint, own.water_c),
+        "on": np.where(air.signalled, on, own.on if twin.learnt else on).astype(np.float32),
+        "terminals": terminals,
+        "flow_m3s": flow,
+        "shared_m3s": shared,
+        "opening_c": None if shared is None else cooling,
+        "discharge_c": discharge,
+        "valve": by_zone(f.REHEAT_VALVE, 0.01, of=boxes),
+        "heat_w": heat,
+        "thermostat": undriven if undriven.any() else None,
+    }
+    sensed = {
+        "mixed_c": f.MIXED_TEMPERATURE,
+        "return_c": f.RETURN_TEMPERATURE,
+        "supply_c": f.SUPPLY_TEMPERATURE,
+    }
+    handled = {name: np.where(on > 0, by_handler(field), np.nan) for name, field in sensed.items()}
 
     notes = list(sky.notes)
     if doubted := int(air.doubted[inside].any(1).sum()):
@@ -139,22 +172,34 @@ def read_history(
         notes.append(
             f"Airflow is missing for {simulated:.1%} of zone steps, so simulated thermostats drive those."
         )
-    if mode == "thermostat" and cooling is None:
+    if mode == "thermostat" and cooling is None and not twin.learnt:
         notes.append(
             "Neither airflow nor setpoints are recorded, so thermostats follow `schedule` in building.yaml."
         )
-    blind = (np.isnan(supply) * on) @ np.asarray(equipment.plant.serves) > 0
+    blind = ((np.isnan(supply) * on) @ np.asarray(equipment.plant.serves) > 0) & ~np.isnan(zone_c)
     for source in (discharge, heat):
         blind &= True if source is None else np.isnan(source)
-    if (share := blind[inside].sum() / max(inside.sum() * has_box.sum(), 1)) > 0.01:
-        assumed = "the time clock" if mode == "thermostat" else f"{ASSUMED_SUPPLY_C:g} °C"
+    if (share := blind[judged].sum() / max(judged.sum() * has_box.sum(), 1)) > 0.01:
+        assumed = f"{float(np.median(own.supply_c)):.0f} °C"
         notes.append(
             f"The supply air temperature is missing for {share:.0%} of zone steps; assuming {assumed}."
         )
     meters = read_meters(logs, equipment)
-    setpoints = {"water_c": water, "supply_c": np.where(on > 0, supply, np.nan)}
+    setpoints = {"water_c": water_setpoint, "supply_c": np.where(on > 0, supply, np.nan)}
     return History(
-        logs.index, logs.step, inputs, recorded, peers, meters, habits, setpoints, mode, tuple(notes)
+        index=logs.index,
+        step=logs.step,
+        inputs=inputs,
+        recorded=LoggedSeries(**series),
+        peers=air.peers,
+        meters=meters,
+        handled=handled,
+        damper=_fill(by_zone(f.DAMPER, 0.01, of=boxes), blank),
+        logged_band=~np.isnan([_fill(heating, blank), _fill(cooling, blank)])[:, inside].all(1),
+        habits=habits,
+        setpoints=setpoints,
+        mode=mode,
+        notes=tuple(notes),
     )
 
 
@@ -207,7 +252,7 @@ def _habits(
     habits, area = UsageProfile.unknown(len(twin.equipment.labels)), twin.layout.floor_m2
     dates = calendar(twin, logs.index[rows])
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        share = peak(air.shared_m3s) * area / (air.peers @ area)
+        share = peak(air.shared_m3s) * area / (air.peers @ area @ air.peers)
         habits.peak_flow_m3s[:] = np.nan_to_num(np.fmax(peak(air.flow_m3s), share))
         habits.people[:] = np.nan_to_num(peak(people), nan=-1)
         if internal is not None:

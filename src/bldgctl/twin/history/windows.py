@@ -10,10 +10,10 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from bldgctl.building.times import Span
-from bldgctl.physics.replay import LoggedSeries, Trace, forecast
-from bldgctl.physics.signals import Inputs
+from bldgctl.physics.replay import LoggedSeries, Peers, forecast
+from bldgctl.physics.signals import Inputs, Outputs
 from bldgctl.physics.simulator import Model
-from bldgctl.twin.history.meters import Meters
+from bldgctl.twin.history.meters import Meters, metered
 from bldgctl.twin.history.record import History
 
 
@@ -32,7 +32,7 @@ class Arrays(NamedTuple):
 
     inputs: Inputs
     recorded: LoggedSeries
-    peers: Float[Array, "Z Z"]
+    peers: Peers
     meters: Meters | None
 
     @classmethod
@@ -65,13 +65,23 @@ def cut(series: Any, start: Array | int, before: int, rows: int) -> Any:
     )
 
 
+class Trace(NamedTuple):
+    """Forecasts as [window, row, ...], whose first row is the start."""
+
+    outputs: Outputs
+    metered_w: Float[Array, "window row meter"]
+
+
 @partial(jax.jit, static_argnames=("warm_up", "rows"))
 def forecasts(model: Model, arrays: Arrays, windows: Windows, warm_up: int, rows: int) -> Trace:
-    """A trace of [window, row, ...], whose first row is the start."""
-
     def one(start: Array) -> Trace:
-        inputs, recorded = cut(arrays[:2], start, warm_up, rows)
-        return forecast(model, arrays.peers, inputs, recorded, warm_up)
+        inputs, recorded = cut((arrays.inputs, arrays.recorded), start, warm_up, rows)
+        outputs = forecast(model, arrays.peers, inputs, recorded, warm_up)
+        if arrays.meters is None:
+            return Trace(outputs, jnp.zeros((rows, 0)))
+        return Trace(
+            outputs, metered(arrays.meters, model.plant, cut(inputs, warm_up, 0, rows), outputs.power)
+        )
 
     return jax.vmap(one)(windows.start)
 
@@ -87,9 +97,3 @@ def errors(predicted: Array, measured: Array) -> tuple[Array, Array]:
     """Predicted less measured, with 0 where nothing was measured; and 1 where something was."""
     counts = ~jnp.isnan(measured)
     return jnp.where(counts, predicted - jnp.nan_to_num(measured), 0), counts
-
-
-def ts_mae(predicted: Array, measured: Array) -> Array:
-    """The temporal-spatial mean absolute error: over zones and steps, skipping missing readings."""
-    error, counts = errors(predicted, measured)
-    return jnp.abs(error).sum() / jnp.maximum(counts.sum(), 1)

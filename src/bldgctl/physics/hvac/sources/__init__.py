@@ -1,0 +1,1 @@
+"""Equipment that makes hot or chilled water, a file a kind."""

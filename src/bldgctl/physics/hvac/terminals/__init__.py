@@ -1,0 +1,1 @@
+"""Equipment that heats or cools one zone, a file a kind."""
