@@ -56,7 +56,7 @@ class Telemetry:
     quality: Quality = field(default_factory=dict)
 
 
-def stored_columns(building: Building) -> set[str]:
+def logged_points(building: Building) -> set[str]:
     """The telemetry's columns, without reading it. Empty if there is none that can be read."""
     try:
         return set(pq.read_schema(building.path / TELEMETRY).names)
