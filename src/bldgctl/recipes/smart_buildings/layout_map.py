@@ -14,8 +14,8 @@ SCALES = sorted({1 / 3, 2 / 3, 1.5, 3.0, *2.0 ** (np.arange(-48, 49) / 24)})
 """Pixels of the plan for each cell of the map. The archive does not say, so these are tried."""
 SAMPLE = 300
 """Cells of each patch that a scale is judged on."""
-LEAST_OVERLAP = 0.45
-"""A map that overlaps its rooms by less, as intersection over union, was made for another plan."""
+LEAST_OVERLAP = 0.35
+"""A map that overlaps its rooms by less is of another plan. A mirrored or shifted one gives about 0.24."""
 LEAST_INSIDE = 0.5
 """The share of a patch that must lie in one room."""
 
