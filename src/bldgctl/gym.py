@@ -18,9 +18,9 @@ from gymnasium.vector.utils import batch_space
 
 from bldgctl.building.directory import Root, open_building
 from bldgctl.building.times import Span
-from bldgctl.control.env import actions
-from bldgctl.control.env.core import State, Task, complain, make_task, reset, step
-from bldgctl.control.env.observation import LIMIT, observe, paper_features, present
+from bldgctl.control.env import actions, core, observation
+from bldgctl.control.env.core import State, Task, complain, make_task
+from bldgctl.control.env.observation import LIMIT, paper_features, present
 from bldgctl.control.env.scenario import STEP, Exogenous, make_scenario
 from bldgctl.control.evaluation.held_out import default_split
 from bldgctl.control.policies.file import interface
@@ -35,6 +35,7 @@ __all__ = ["BuildingEnv", "BuildingVectorEnv", "complain", "observe", "reset", "
 Info = dict[str, Any]
 _exact = jax.default_matmul_precision("highest")
 """A GPU would otherwise multiply with ten bits. The caller's own JAX settings are left alone."""
+reset, step, observe = _exact(core.reset), _exact(core.step), _exact(observation.observe)
 
 
 @eqx.filter_jit

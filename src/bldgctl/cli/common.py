@@ -20,7 +20,8 @@ Root = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
 Seed = Annotated[int, typer.Option("--seed", min=0, max=2**31 - 1, help="Seed for all that is random.")]
 Device = Annotated[
-    str | None, typer.Option("--device", help="cpu, or gpu (needs the cuda extra).", show_default="the best")
+    str | None,
+    typer.Option("--device", help="cpu, gpu or gpu:N. A GPU needs the cuda extra.", show_default="the best"),
 ]
 Start = Annotated[
     str, typer.Option("--start", metavar="TIME", help="Such as 2023-07-10 or 2023-07-10T06:30.")

@@ -2,13 +2,16 @@
 
 import logging
 import os
+import subprocess
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
+from itertools import cycle, islice
+from queue import SimpleQueue
 from typing import Any
 
 from bldgctl.errors import InputError
-from bldgctl.portfolio.jobs.worker import Job, work
+from bldgctl.portfolio.jobs.worker import Job, Outcome, work
 
 log = logging.getLogger(__name__)
 
@@ -32,12 +35,35 @@ def _default_jobs() -> int:
     return max(1, cores // 2)
 
 
+def _gpus() -> list[str]:
+    """The NVIDIA GPUs that this process may use, as CUDA_VISIBLE_DEVICES names them."""
+    if (visible := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
+        return [name.strip() for name in visible.split(",") if name.strip()]
+    with suppress(OSError, subprocess.SubprocessError):
+        query = ["nvidia-smi", "--query-gpu=uuid", "--format=csv,noheader"]
+        return subprocess.run(query, capture_output=True, text=True, check=True, timeout=30).stdout.split()
+    return []
+
+
 @contextmanager
 def _local(jobs: int) -> Iterator[Submit]:
     tether, far_end = os.pipe()
     threads = ThreadPoolExecutor(jobs)
+    seats: SimpleQueue[str | None] = SimpleQueue()
+    gpus: list[Any] = _gpus()
+    for gpu in islice(cycle(gpus if len(gpus) > 1 else [None]), jobs):
+        seats.put(gpu)
+
+    def seated(job: Job) -> tuple[Outcome, dict[str, Any]]:
+        """Jobs that run together are spread over the GPUs, unless the stage names one."""
+        gpu, chosen = seats.get(), any("gpu:" in option for option in job.stage.options)
+        try:
+            return work(job._replace(gpu=None if chosen else gpu), tether)
+        finally:
+            seats.put(gpu)
+
     try:
-        yield lambda job: threads.submit(work, job, tether)
+        yield lambda job: threads.submit(seated, job)
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
         os.close(far_end)

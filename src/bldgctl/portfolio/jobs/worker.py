@@ -30,6 +30,8 @@ class Job(NamedTuple):
     folder: Path
     """Where the stage's relative paths start."""
     again: bool
+    gpu: str | None = None
+    """The only GPU that the stage may see."""
 
 
 class Outcome(NamedTuple):
@@ -80,7 +82,7 @@ def _run(job: Job, tether: int) -> Outcome:
         stdin=tether,
         capture_output=True,
         cwd=job.folder,
-        env={**os.environ, **_PLAIN, **_ONE_THREAD},
+        env={**os.environ, **_PLAIN, **_ONE_THREAD} | ({"CUDA_VISIBLE_DEVICES": job.gpu} if job.gpu else {}),
         encoding="utf-8",
         errors="replace",
     )
