@@ -61,9 +61,13 @@ def test_each_out_keeps_the_users_file(cli, root, tmp_path):
     ):
         (tmp_path / file).write_text(LOG)
         done = cli(command[0], "old", *command[1:], "--out", tmp_path / file)
+        assert done.code == 0, done.err
         [backup] = (tmp_path / "backups").glob(f"{file[0]}.*")
-        assert done.code == 0 and backup.read_text() == LOG and str(backup) in done.err
+        assert backup.read_text() == LOG and str(backup) in done.err
         assert (tmp_path / file).read_text() != LOG
+    (tmp_path / "action.csv").write_text(LOG)
+    assert cli("export", "old", "--format", "csv", "--out", tmp_path, "--force").code == 0
+    assert [path.read_text() for path in (tmp_path / "backups").glob("action.*")] == [LOG]
 
 
 def test_a_file_that_windows_holds_for_a_moment_is_still_replaced(tmp_path, monkeypatch):

@@ -1,7 +1,7 @@
 """Files that a user names with `--out`. What is there already is kept, unless we wrote it ourselves."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -32,17 +32,25 @@ def _check(path: Path, suffix: str) -> None:
 
 @contextmanager
 def replacing(building: Building, out: str | os.PathLike[str], suffix: str) -> Iterator[Path]:
-    """Write a `suffix` file to the path that this yields. One that we did not leave there is backed up."""
-    path, ledger, known = Path(out), building.path / WRITTEN, []
-    _check(path, suffix)
+    """Write a `suffix` file to the path that this yields, with `keeping`."""
+    _check(Path(out), suffix)
+    with keeping(building, [Path(out)]):
+        yield Path(out)
+
+
+@contextmanager
+def keeping(building: Building, paths: Sequence[Path]) -> Iterator[None]:
+    """Write `paths` within this. Any that is there, and is not as we left it, is backed up first."""
+    ledger, known = building.path / WRITTEN, []
     with suppress(OSError, ValueError):
         known = ledger.read_text(encoding="ascii").split()
-    if _hash(path) not in known:
-        back_up(path)
-    yield path
-    if (digest := _hash(path)) and digest not in known:
-        with suppress(InputError):  # without the record, the file is only backed up needlessly
-            write_text(ledger, "\n".join([*known, digest][-_REMEMBERED:]))
+    for path in paths:
+        if _hash(path) not in known:
+            back_up(path)
+    yield
+    if fresh := [digest for digest in map(_hash, paths) if digest and digest not in known]:
+        with suppress(InputError):  # without the record, a file is only backed up needlessly
+            write_text(ledger, "\n".join([*known, *fresh][-_REMEMBERED:]))
 
 
 def _hash(path: Path) -> str | None:

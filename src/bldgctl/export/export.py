@@ -10,6 +10,7 @@ import pandas as pd
 
 from bldgctl.building import fields as f
 from bldgctl.building.directory import CALIBRATION, MODEL_INPUTS, Root, open_building
+from bldgctl.building.outputs import keeping
 from bldgctl.building.times import parse_time
 from bldgctl.control.env.actions import SETPOINTS
 from bldgctl.control.env.core import make_task
@@ -19,7 +20,7 @@ from bldgctl.control.rl.logged_transitions import logged_inputs, logged_readings
 from bldgctl.control.settings import Settings, read_settings
 from bldgctl.control.simulate import run_simulation, telemetry_of
 from bldgctl.errors import InputError
-from bldgctl.export.matrices import Matrices, check_target, write_matrices
+from bldgctl.export.matrices import Matrices, check_target, target_files, write_matrices
 from bldgctl.export.minari import check_minari, write_minari
 from bldgctl.physics.signals import Inputs
 from bldgctl.runtime import use_device
@@ -85,7 +86,8 @@ def export(
     if format == "minari":
         episodes = write_minari(matrices, step, folder, timezone, metadata)
         return result | {"files": [str(folder / "data")], "episodes": episodes}
-    paths = write_matrices(matrices, folder, format, timezone, metadata)
+    with keeping(building, target_files(folder, format)):
+        paths = write_matrices(matrices, folder, format, timezone, metadata)
     return result | {"files": [str(path) for path in paths], "episodes": None}
 
 

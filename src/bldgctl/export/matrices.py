@@ -57,6 +57,10 @@ def write_matrices(
     return [*paths, folder / METADATA]
 
 
+def target_files(folder: Path, format: str) -> list[Path]:
+    return [folder / name for name in (*_file_names(format), METADATA)]
+
+
 def _file_names(format: str) -> list[str]:
     return [f"{name}.{format}" for name in Matrices._fields]
 

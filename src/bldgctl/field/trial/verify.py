@@ -251,10 +251,10 @@ def _measure(
         return result | {"reason": "The meters read nothing on one side, or a cost is negative. Check them."}
     warnings += _doubts(days, split, step, both_parts=len(parts) == 2 or not washout)
     active = split.mean(table[ACTIVE].to_numpy(float))[used][days.policy]
-    if flag == ASSIGNED and np.nanmean(active) < 0.95:
+    if np.nanmean(active) < 0.95:
         warnings.append(
-            f"The policy had control for {np.nanmean(active):.0%} of its days. The rest counts as its own, "
-            "so the saving is what it gave with its fallbacks."
+            f"The policy had control for {np.nanmean(active):.0%} of the time on its days. The saving is "
+            "that of those whole days, and not of its hours alone."
         )
     fuels = {
         name: _ratio(days, _parts(split, each, used))
