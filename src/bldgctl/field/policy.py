@@ -24,6 +24,9 @@ from bldgctl.twin.model import load_twin
 
 log = logging.getLogger(__name__)
 
+_RULES = ("current", "baseline", "g36", "recorded")
+"""The policies that owe nothing to the twin's physics."""
+
 
 class FieldPolicy(NamedTuple):
     start: Callable[[], Callable[[pd.Timestamp, dict[str, float]], Any]]
@@ -39,7 +42,11 @@ class FieldPolicy(NamedTuple):
 def load_policy(building: Building, policy: str, file: PointsFile) -> FieldPolicy:
     controller = load_controller(building.name, policy, building.path.parent)
     actions = read_settings(building).actions
-    schedule = BuildingCalendar(building, load_twin(building, warn=False))
+    twin = load_twin(building, warn=False)
+    schedule = BuildingCalendar(building, twin)
+    if twin.calibration and twin.verdict["level"] != "savings" and policy not in _RULES and ":" not in policy:
+        reason = next(iter(twin.verdict["reasons"]), "")
+        log.warning("%s rests on a twin that is not to be trusted for savings. %s", policy, reason)
     limits = {
         name: _narrowed(name, _limit(name, controller, actions, schedule), point)
         for name, point in file.setpoints.items()

@@ -25,7 +25,7 @@ class BuildingCalendar:
         self.comfort_hours[1] = self.config.schedule.comfort_hours
         in_zone = twin.equipment.in_zone if twin else ()
         self._zones = {device.name: zone for zone, devices in enumerate(in_zone) for device in devices}
-        self._bands = np.stack([twin.operation.heating_c, twin.operation.cooling_c], -1) if twin else None
+        self._bands = twin.bands_c if twin else None
         self._day: tuple[date, pd.Timestamp, NDArray[np.bool_]] | None = None
 
     @property
