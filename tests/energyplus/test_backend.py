@@ -54,7 +54,7 @@ def runs():
 @pytest.mark.slow
 def test_with_no_setpoints_it_is_the_model_as_energyplus_runs_it_alone(runs, tmp_path):
     idf = Idf(MEDIUM.model_path)
-    simplify(idf)
+    simplify(idf, MEDIUM)
     schedule_runs(idf, [HOLIDAY_AND_WORKDAY], ZONE)
     idf.remove("OUTPUTCONTROL:FILES")
     meters = {

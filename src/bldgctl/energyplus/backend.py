@@ -18,10 +18,11 @@ from bldgctl.building.directory import Building
 from bldgctl.building.times import Span
 from bldgctl.energyplus import engine
 from bldgctl.energyplus.idf import Idf
-from bldgctl.energyplus.points import Points, wire
+from bldgctl.energyplus.points import Points
 from bldgctl.energyplus.prepare import STEP, relocate, schedule_runs, simplify
 from bldgctl.energyplus.references import Case, case_of
 from bldgctl.energyplus.variants import VARIANTS
+from bldgctl.energyplus.wiring import wire
 from bldgctl.errors import InputError, suggest
 
 Readings = dict[str, float]
@@ -153,7 +154,7 @@ def open_backend(building: Building, spans: Sequence[Span]) -> Iterator[Backend]
 def open_case(case: Case, spans: Sequence[Span]) -> Iterator[Backend]:
     """As `open_backend`, for a model that has no building directory yet."""
     idf = Idf(case.model_path)
-    simplify(idf)
+    simplify(idf, case)
     relocate(idf, case)
     if case.variant is not None:
         if case.variant not in VARIANTS:

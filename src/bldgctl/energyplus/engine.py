@@ -13,10 +13,15 @@ import sys
 import traceback
 from array import array
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 _WEATHER_RUN = 3
+
+
+def _reset(outside: Callable[[], float], low: float, at_low: float, high: float, at_high: float) -> float:
+    return at_low + (at_high - at_low) * min(max((outside() - low) / (high - low), 0), 1)
 
 
 class Engine:
@@ -39,7 +44,7 @@ class Engine:
     def run(self) -> int:
         runtime, state = self.api.runtime, self.state
         wanted = [source for sources, _, per in self.job["sensors"] for source in (*sources, per) if source]
-        for name, key in (*wanted, *(("Schedule Value", own) for _, _, own in self.job["commands"])):
+        for name, key in (*wanted, *(own for _, _, own, _ in self.job["commands"])):
             if key:
                 self.exchange.request_variable(state, name, key)
         runtime.callback_begin_zone_timestep_before_init_heat_balance(state, self._guarded(self._before))
@@ -78,8 +83,9 @@ class Engine:
             self.sensors.append(
                 ([self._reader(*source) for source in sources], scale, per and self._reader(*per))
             )
-        for kind, schedule, own in self.job["commands"]:
-            self.own.append(self._reader("Schedule Value", own))
+        for kind, schedule, own, reset in self.job["commands"]:
+            read = self._reader(*own)
+            self.own.append(partial(_reset, read, *reset) if reset else read)
             self.actuators.append(
                 self.exchange.get_actuator_handle(self.state, kind, "Schedule Value", schedule)
             )

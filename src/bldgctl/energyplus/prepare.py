@@ -8,7 +8,7 @@ import pandas as pd
 
 from bldgctl.building.times import Span
 from bldgctl.energyplus.idf import Idf, put
-from bldgctl.energyplus.references import Case
+from bldgctl.energyplus.references import REFERENCES, Case
 from bldgctl.errors import InputError
 
 STEP = pd.Timedelta(minutes=5)
@@ -23,8 +23,8 @@ class RunPeriod(NamedTuple):
     steps: int
 
 
-def simplify(idf: Idf) -> None:
-    """Drop the reports, step by five minutes, and count each repeated zone once."""
+def simplify(idf: Idf, case: Case) -> None:
+    """Drop the reports, step by five minutes, and count a repeated floor once."""
     idf.remove(f"{_UNUSED}|TIMESTEP|CONVERGENCELIMITS")
     idf.add("Timestep", 12)
     idf.add("ConvergenceLimits", 0, 25)
@@ -33,16 +33,18 @@ def simplify(idf: Idf) -> None:
     idf.every("SIMULATIONCONTROL")[0][4:6] = ["NO", "YES"]
     put(idf.every("SIZING:PARAMETERS")[0], 3, 12)  # design loads are still averaged over an hour
     put(idf.every("BUILDING")[0], 8, 1)  # warm up until it converges, not for six days at least
-    for zone in idf.every("ZONE"):
-        put(zone, 7, 1)
+    if not REFERENCES[case.model].repeats:
+        for zone in idf.every("ZONE"):
+            put(zone, 7, 1)
 
 
 def relocate(idf: Idf, case: Case) -> None:
     """Size the plant for the climate, from the ASHRAE design conditions at the top of its weather file."""
+    if case.climate == REFERENCES[case.model].climate:
+        return
     with case.weather_path.open(encoding="latin1") as file:
         location, design = (next(file).strip().split(",") for _ in range(2))
-    if location[1].split()[0].upper() in idf.every("SITE:LOCATION")[0][1]:
-        return
+    idf.remove("SITE:GROUNDTEMPERATURE:FCFACTORMETHOD")  # the weather file's then apply
     idf.every("SITE:LOCATION")[0][1:] = ["SITE", *location[-4:]]
     pressure_pa = 101325 * (1 - 2.25577e-5 * float(location[-1])) ** 5.2559
     heating, cooling = (design[design.index(word) + 1 :] for word in ("Heating", "Cooling"))

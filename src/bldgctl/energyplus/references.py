@@ -18,7 +18,11 @@ CREDIT = (
 class Reference:
     file: str
     area_m2: float
-    """Gross floor area, with each repeated floor or room counted once."""
+    """Gross floor area, as simulated."""
+    climate: str = "chicago"
+    """What it was designed for."""
+    repeats: bool = False
+    """Whether a zone that stands for many alike keeps their size. Otherwise it counts once."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,9 @@ class Climate:
 REFERENCES = {
     "DOE-LARGE": Reference("RefBldgLargeOfficeNew2004_Chicago.idf", 14250),
     "DOE-MEDIUM": Reference("RefBldgMediumOfficeNew2004_Chicago.idf", 4980),
+    "DOE-SMALL": Reference("RefBldgSmallOfficeNew2004_Chicago.idf", 510),
+    "DOE-SMALL-HP": Reference("ASHRAE901_OfficeSmall_STD2019_Denver.idf", 510, climate="denver"),
+    "DOE-HOTEL": Reference("RefBldgLargeHotelNew2004_Chicago.idf", 11350, repeats=True),
 }
 CLIMATES = {
     "chicago": Climate("USA_IL_Chicago-OHare.Intl.AP.725300_TMY3.epw", "America/Chicago"),

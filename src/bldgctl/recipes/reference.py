@@ -30,7 +30,7 @@ def build_reference(building: Building, case: Case, period: Span | None = None) 
     table, devices = _run(case, spans)
     onboard(
         name=building.name,
-        zones=[device["room"] for device in devices if "room" in device],
+        zones=list(dict.fromkeys(device["room"] for device in devices if "room" in device)),
         area=REFERENCES[case.model].area_m2,
         timezone=case.timezone,
         lat=weather.place[0],
