@@ -232,10 +232,8 @@ def main() -> None:
         found = truths(case_of(building), spans, arguments.cache or arguments.root / ".what-if")
         if arguments.no_twin:
             for name, table in found.items():
-                kwh = (table[["electricity_w", "gas_w"]].sum() / HOUR / 1000).map("{:,.0f}".format)
-                rows.append(
-                    {"building": building.name, "run": name, "electricity": kwh.iloc[0], "gas": kwh.iloc[1]}
-                )
+                kwh = {f: f"{table[f + '_w'].sum() / HOUR / 1000:,.0f}" for f in ("electricity", "gas")}
+                rows.append({"building": building.name, "run": name} | kwh)
             continue
         if not (building.path / CALIBRATION).exists():
             calibrate(building.name, root=arguments.root)

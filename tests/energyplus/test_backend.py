@@ -207,3 +207,29 @@ def test_each_climate_has_design_days_near_its_years_extremes(climate):
 
 def test_every_model_is_in_the_wheel():
     assert all(Path(Case(model).model_path).exists() for model in REFERENCES)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("model", "heating"), [("DOE-SMALL", "gas"), ("DOE-SMALL-HP", "heat_pump")])
+def test_a_rooftop_unit_holds_its_setpoint_and_its_fan_can_be_kept_on(model, heating):
+    asked = {"CORE_ZN@zone_air_heating_temperature_setpoint": 22, "PERIMETER_ZN_1@supply_fan_run_command": 1}
+    with open_case(Case(model), [parse_span("2023-01-10/2023-01-11", ZONE)]) as running:
+        table = run_span(running, asked)
+    units = [device["heating"] for device in running.points.devices if device["type"] == "rooftop_unit"]
+    assert units == [heating] * 5
+    assert table["CORE_ZN@zone_air_temperature_sensor"].median() == pytest.approx(22, abs=0.01)
+    assert table[f"CORE_ZN@{fields.HEATING_STAGE}"].max() > 10
+    assert table[f"PERIMETER_ZN_1@{fields.FAN_SPEED}"].min() > 99
+    assert table[f"PERIMETER_ZN_3@{fields.FAN_SPEED}"].min() == 0
+
+
+@pytest.mark.slow
+def test_the_hotels_fan_coils_answer_their_thermostats_and_its_outside_air_follows_the_models_reset():
+    asked = {"ROOM_1_FLR_3@zone_air_cooling_temperature_setpoint": 22}
+    with open_case(Case("DOE-HOTEL"), [parse_span("2023-05-16/2023-05-17", ZONE)]) as running:
+        table = run_span(running, asked)
+    assert table["ROOM_1_FLR_3@zone_air_temperature_sensor"].median() == pytest.approx(22, abs=0.1)
+    assert table[f"ROOM_1_FLR_3-FCU@{fields.COOLING_VALVE}"].max() > 5
+    reset = np.interp(table[f"weather@{fields.OUTSIDE_TEMPERATURE}"], (10, 24), (22, 10))
+    np.testing.assert_allclose(table[f"AHU-1@{fields.SUPPLY_SETPOINT}"], reset, atol=0.01)
+    assert np.ptp(reset) > 2

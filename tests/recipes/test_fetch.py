@@ -108,12 +108,14 @@ def test_sb1_without_its_archive_has_plan_and_weather(cli, data, stand_in):
 def test_the_published_addresses_are_pinned(monkeypatch):
     asked = []
     monkeypatch.setattr(sources, "download", lambda url, digest, name: asked.append((url, digest)) or name)
-    assert set(recipe_folders()) == {"FRP2", "FRP2-ON", "LINK", "SB1", "VAV10"}
+    assert set(recipe_folders()) == {"FRP2", "FRP2-ON", "LINK", "SB1", "VAV10", "robod", "varennes"}
     for name in recipe_folders():
         sources.gather(load_recipe(name)[0], None)
     for url, digest in asked:
         assert url.startswith("https://") and " " not in url
-        assert url.endswith("/tabular_data/sb1.zip") or (len(digest) == 64 and len(url.split("/")[5]) == 40)
+        if not url.endswith("/tabular_data/sb1.zip"):
+            assert len(url.split("/")[5]) == 40
+            assert url.split("/")[4] in ("robod", "towards_MPC") or len(digest) == 64
 
 
 def test_fetching_again_keeps_edits_unless_forced(cli, root, stand_in):

@@ -4,11 +4,11 @@ points:
   - {match: "*room{n}/air_temperature", device: "ROOM-{n}", field: zone_air_temperature_sensor, unit: degC}
   - {match: "*room{n}/occupant_count", device: "ROOM-{n}", field: occupancy}
   - {match: "*room{n}/fcu_fan_speed", device: "ROOM-{n}", field: supply_fan_speed_percentage_command, unit: "%", scale: 2}
-  - {match: "*room{n}/fcu_fan_energy", device: "ROOM-{n}", field: blower_electrical_energy_rate, unit: kWh}
+  - {match: "*room{n}/fcu_fan_energy", device: "ROOM-{n}", field: blower_electrical_energy_rate, unit: kWh, logged: regularly}
   - {match: "*room1/supply_air_temperature", device: ROOM-1, field: discharge_air_temperature_sensor, unit: degC}
   - {match: "*room2/supply_air_temperature", device: ROOM-2, field: discharge_air_temperature_sensor, unit: degC}
-  - {match: "*room1/chilled_water_energy", device: ROOM-1, field: chilled_water_cooling_energy_rate, unit: kWh}
-  - {match: "*room2/chilled_water_energy", device: ROOM-2, field: chilled_water_cooling_energy_rate, unit: kWh}
+  - {match: "*room1/chilled_water_energy", device: ROOM-1, field: chilled_water_cooling_energy_rate, unit: kWh, logged: regularly}
+  - {match: "*room2/chilled_water_energy", device: ROOM-2, field: chilled_water_cooling_energy_rate, unit: kWh, logged: regularly}
   - {match: "*room3/temp_setpoint", device: ROOM-3, field: zone_air_cooling_temperature_setpoint, unit: degC}
   - {match: "*room3/supply_air_flow", device: ROOM-3, field: supply_air_flowrate_sensor, unit: m3/h}
   - {match: "*room3/supply_air_temperature", device: AHU, field: supply_air_temperature_sensor, unit: degC}

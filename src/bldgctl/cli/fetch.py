@@ -12,8 +12,8 @@ def command(
     name: Annotated[
         str,
         typer.Argument(
-            help="Measured: FRP2, FRP2-ON, VAV10, LINK or SB1. Simulated by EnergyPlus: DOE-LARGE or "
-            "DOE-MEDIUM. Any other name for an archive."
+            help="Measured: FRP2, FRP2-ON, VAV10, LINK, SB1, varennes or robod. Simulated by EnergyPlus: "
+            "DOE-LARGE, DOE-MEDIUM, DOE-SMALL, DOE-SMALL-HP or DOE-HOTEL. Any other name for an archive."
         ),
     ],
     source: Annotated[

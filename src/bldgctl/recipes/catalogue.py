@@ -1,6 +1,7 @@
 """The recipes that come with bldgctl, and the schema of `recipe.yaml`."""
 
 import shlex
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Literal
 
@@ -8,7 +9,7 @@ from bldgctl.building.config import Config
 from bldgctl.building.directory import Root, building_names, workspace
 from bldgctl.building.yamlfile import Schema, read_yaml
 from bldgctl.energyplus.references import REFERENCES
-from bldgctl.errors import InputError
+from bldgctl.errors import InputError, suggest
 
 RECIPE = "recipe.yaml"
 
@@ -77,6 +78,12 @@ def public_names() -> list[str]:
 def public_name(name: str) -> str | None:
     """The public building that `name` means, in any case."""
     return next((known for known in public_names() if known.lower() == name.lower()), None)
+
+
+def suggest_public(name: str) -> str:
+    """A sentence that offers the nearest public name. Some are in capitals, and some are not."""
+    known = public_names()
+    return suggest(name.upper() if get_close_matches(name.upper(), known) else name.lower(), known)
 
 
 def load_recipe(name: str) -> tuple[Recipe, Path]:

@@ -21,10 +21,10 @@ from bldgctl.building.files import sha256, write_json
 from bldgctl.building.times import parse_span
 from bldgctl.building.yamlfile import update_yaml
 from bldgctl.energyplus.references import CREDIT, DEFAULT_CLIMATE, REFERENCES, Case, case_of, climate_named
-from bldgctl.errors import InputError, suggest
+from bldgctl.errors import InputError
 from bldgctl.floorplan.label import label
 from bldgctl.floorplan.onboard import onboard
-from bldgctl.recipes.catalogue import File, Recipe, Repair, load_recipe, public_name, public_names
+from bldgctl.recipes.catalogue import File, Recipe, Repair, load_recipe, public_name, suggest_public
 from bldgctl.recipes.reference import build_reference
 from bldgctl.recipes.smart_buildings.building import build_from_archive
 from bldgctl.recipes.smart_buildings.files import PLAN
@@ -71,7 +71,7 @@ def fetch(
         raise InputError(f"--climate is for {', '.join(REFERENCES)}, which are simulated. Leave it out.")
     recipe, folder = load_recipe(public) if public else (_archive_recipe(building), Path())
     unknown = InputError(
-        f"There is no public building '{name}'. {suggest(name.upper(), public_names())} For another "
+        f"There is no public building '{name}'. {suggest_public(name)} For another "
         "building in the Smart Buildings layout, give its archive with --from."
     )
     if not public and source is None:
