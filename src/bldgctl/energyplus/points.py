@@ -68,5 +68,3 @@ def percent_open(node: str) -> Sensor:
 
 def energy(*meters: str) -> Sensor:
     return Sensor(tuple((meter, "") for meter in meters), 1 / STEP.total_seconds())
-
-

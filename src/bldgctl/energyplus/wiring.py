@@ -83,7 +83,9 @@ class _Wiring:
         return fan[2]
 
     def supply_setpoint(self, name: str, outlet: str) -> None:
-        manager = next(e for e in self.idf.every("SETPOINTMANAGER:(SCHEDULED|OUTDOORAIRRESET)") if outlet in e)
+        manager = next(
+            e for e in self.idf.every("SETPOINTMANAGER:(SCHEDULED|OUTDOORAIRRESET)") if outlet in e
+        )
         if manager[0].endswith("SCHEDULED"):
             manager[3] = self.command(name, fields.SUPPLY_SETPOINT, manager[3])
             return
