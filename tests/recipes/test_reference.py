@@ -36,11 +36,21 @@ def test_a_reference_office_has_only_what_its_owner_would_and_is_called_simulate
     assert again.code == 2 and "DOE-MEDIUM in phoenix" in again.err and "--name DOE-MEDIUM-miami" in again.err
 
 
+@pytest.mark.slow
+def test_a_measured_building_fetched_over_a_simulated_one_loses_its_mark(cli, root, data):
+    assert cli("fetch", "DOE-SMALL", "--name", "one", "--span", "2023-06-05/2023-06-06").code == 0
+    fetch = ("fetch", "LINK", "--from", data, "--name", "one")
+    assert cli(*fetch).code == 2
+    assert cli(*fetch, "--force", "--json").json["telemetry"]["data"] == "measured"
+    assert list(root.glob("one/backups/*/energyplus.json"))
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (("DOE-LARGE", "--climate", "paris"), "san-francisco"),
         (("DOE-LARGE", "--from", "."), "Leave --from out"),
+        (("DOE-LARGE", "--span", "2025-01-06/2025-01-13"), "within it"),
         (("FRP2", "--climate", "miami"), "--climate is for DOE-LARGE"),
         (("DOE-LARG",), "Did you mean 'DOE-LARGE'"),
     ],

@@ -102,7 +102,8 @@ def case_of(building: Building) -> Case:
         value = str(record.get(key)) if isinstance(record, dict) else ""
         if value not in known:
             raise InputError(f"{building.path / ENERGYPLUS} has no known {key}. {suggest(value, known)}")
-    return Case(model=record["model"], climate=record["climate"], variant=record.get("variant"))
+    variant = record.get("variant")
+    return Case(model=record["model"], climate=record["climate"], variant=str(variant) if variant else None)
 
 
 def _data() -> Path:

@@ -1,6 +1,6 @@
 """Edits that make other offices of the reference ones, to show up a twin that was tuned to those.
 
-Each applies to either office. They come before sizing, so the plant fits the new loads.
+They suit the large and medium offices. They come before sizing, so the plant fits the new loads.
 """
 
 from collections.abc import Callable, Mapping

@@ -238,7 +238,10 @@ def _install(staged: Building, building: Building, credit: str, force: bool) -> 
     with building.writing():
         last = (building.read_result(FETCHED) or {}).get("files", {})
         # Telemetry belongs with the devices, so it cannot outlast them just because there is none newer.
-        present = [file for file in {**new, TELEMETRY: None} if (building.path / file).exists()]
+        # Nor can the mark of a simulated building.
+        present = [
+            file for file in {**new, TELEMETRY: None, ENERGYPLUS: None} if (building.path / file).exists()
+        ]
         now = {file: sha256(building.path / file) for file in present}
         differing = [file for file in now if now[file] != new.get(file)]
         kept = [file for file in differing if not force and new.get(file) == last.get(file)]

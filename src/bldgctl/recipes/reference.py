@@ -12,6 +12,7 @@ from bldgctl.building.times import Span, parse_span
 from bldgctl.energyplus.backend import open_case
 from bldgctl.energyplus.prepare import STEP
 from bldgctl.energyplus.references import REFERENCES, Case
+from bldgctl.errors import InputError
 from bldgctl.floorplan.onboard import onboard
 from bldgctl.progress import progress
 from bldgctl.telemetry.table import store
@@ -25,6 +26,10 @@ LOGGED = (f"{YEAR}-02-06/{YEAR}-02-27", f"{YEAR}-05-08/{YEAR}-05-29")
 def build_reference(building: Building, case: Case, period: Span | None = None) -> None:
     """Run the model under its own operation over `period`, or LOGGED, and make a building of its logs."""
     spans = [period] if period else [parse_span(text, case.timezone) for text in LOGGED]
+    if not all(span.start.year == (span.end - STEP).year == YEAR for span in spans):
+        raise InputError(
+            f"The simulated weather is that of {YEAR}. Give a --span within it, such as {LOGGED[0]}."
+        )
     weather = read_weather(case.weather_path, case.timezone)
     assert weather is not None and weather.place is not None
     table, devices = _run(case, spans)
