@@ -33,6 +33,7 @@ _ROOMS = re.compile(
     "kitchen|room|office|lobby|hall|lounge|library|corridor|reception|flat|apartment|suite", re.I
 )
 _OF_WEATHER = frozenset({"temperature", "drybulb", "humidity", "rh", "dew", "wetbulb"})
+_OF_SKIES = _OF_WEATHER | {"outside", "sun", "global", "direct", "diffuse", "radiation", "pressure", "other"}
 _OF_BOXES = frozenset({"zone", "damper", "reheat", "radiator"})
 _OF_HANDLERS = frozenset({"mixed", "return", "fan", "duct"})
 
@@ -100,13 +101,11 @@ class _Setting:
         self.has_outside = any(
             field_for(name.said, None, None) == fields.OUTSIDE_TEMPERATURE for name in names
         )
-        self.of_weather = not self.equipment and (
-            "outside" in self.said
-            or (
-                bool(everything & {"climate", "cloud", "sun"})
-                and not everything & (_OF_BOXES | _OF_HANDLERS | {"supply"})
-            )
+        outdoors = bool(everything & {"climate", "cloud"}) or (
+            "sun" in everything and everything <= _OF_SKIES
         )
+        indoors = everything & (_OF_BOXES | _OF_HANDLERS | {"supply"})
+        self.of_weather = not self.equipment and ("outside" in self.said or (outdoors and not indoors))
 
 
 def _heading(trend: Trend) -> str:
@@ -167,6 +166,8 @@ def _guess(trend: Trend, name: Name, setting: _Setting) -> Guess | Unused:
     vague = field == fields.ZONE_TEMPERATURE and "zone" not in name.said
     if name.strange:
         why = f"the word '{name.strange[0]}' in its name is not known"
+    elif vague and setting.of_weather and not (setting.has_outside or name.equipment):
+        why = "it is in a table of weather, and its name does not say that it is a room's"
     elif not stated and point.unit.lower() not in NO_UNIT:
         why = f"its unit, '{point.unit}', is not known"
     elif field == fields.OCCUPANCY and "people" not in name.said and is_binary(trend):
