@@ -225,3 +225,13 @@ def test_a_wrong_year_does_not_join_the_stored_readings(root):
     run("good_year.csv")
     with pytest.raises(InputError, match="dated 2099, and the stored ones 2024"):
         run("wrong_year.csv")
+
+
+@pytest.mark.parametrize("file", ["meteostat.csv", "isd.csv", "noaa_lcd.csv", "dwd.txt", "eplusout.csv"])
+def test_a_format_is_known_with_its_columns_reordered_and_one_added(root, file):
+    expected = run(file, year=2023)[0]
+    table = pd.read_csv(EXPORTS / file, sep=";" if file == "dwd.txt" else ",", dtype=str)
+    table.iloc[:, ::-1].assign(remark="seen").to_csv(root / file, index=False)
+    for stored in (root / "A").glob("*.parquet"):
+        stored.unlink()
+    pd.testing.assert_frame_equal(run(root / file, year=2023)[0], expected, check_like=True)

@@ -42,12 +42,12 @@ _METERS = {
 
 
 def recognises(names: Row, above: Sequence[Row]) -> bool:
-    return names[0] == "date/time" and bool(_HEADING.fullmatch(names[1]))
+    return "date/time" in names and any(map(_HEADING.fullmatch, names))
 
 
 def read(sheet: Sheet) -> Sheet:
     """Design days before the run period are left out, and so are daily and longer totals."""
-    parts = texts(sheet, 0).str.extract(_STAMP).astype(float).dropna(subset=0)
+    parts = texts(sheet, "date/time").str.extract(_STAMP).astype(float).dropna(subset=0)
     if parts.empty:
         raise InputError(f"{sheet.label} has no hourly or finer rows. Report its variables Hourly.")
     year = sheet.year or parts[2].iloc[0]

@@ -21,7 +21,9 @@ _RUNNING_TOTALS = ("1", "2", "3", "9")
 
 
 def recognises(names: Row, above: Sequence[Row]) -> bool:
-    return list(names[:2]) == ["type", "date"] and any(name.startswith(("usage", "import")) for name in names)
+    return {"type", "date"} <= set(names) and any(
+        split_unit(name)[0] in ("usage", "import") for name in names
+    )
 
 
 def read(sheet: Sheet) -> Sheet:

@@ -232,6 +232,11 @@ def _zone_of(heading: str, header: Header) -> str:
     return ""
 
 
+def _whole(cell: str) -> str:
+    """A number without the decimals or the exponent that a spreadsheet gave it."""
+    return f"{float(cell):.0f}" if re.fullmatch(r"\d+\.\d*([eE]\+?\d\d?)?", cell) else cell
+
+
 def _spelt(cell: str) -> str:
     number = re.fullmatch(r"[0-9]+([.,][0-9]*)?([eE]\+?[0-9]{1,2})?", cell)
     return number_as_stamp(float(cell.replace(",", "."))) or cell if number else cell
@@ -240,8 +245,8 @@ def _spelt(cell: str) -> str:
 def _stamps(sheet: Sheet, group: Sequence[int]) -> Stamps:
     codes, texts = _texts(sheet.columns[group[0]])
     if len(group) == 1:
-        if 20 * sum(not _DATE_HOUR.fullmatch(text) for text in texts[:2000]) < len(texts[:2000]):
-            texts = [f"{text}00" for text in texts]  # as Unix times, they would fall in the 2030s
+        if 20 * sum(not _DATE_HOUR.fullmatch(_whole(text)) for text in texts[:2000]) < len(texts[:2000]):
+            texts = [f"{_whole(text)}00" for text in texts]  # as Unix times, they would fall in the 2030s
         return read_stamps(codes, [_spelt(text) for text in texts])
     rows = [[text] for text in texts]
     for index in group[1:]:

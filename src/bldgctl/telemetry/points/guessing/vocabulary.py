@@ -63,7 +63,7 @@ _WORDS = {
     "internal": "lights light lighting ltg plug plugs plugloads internal",
     "people": "people occupant occupants headcount persons",
     "occupied": "occ occupied occupancy",
-    "humidity": "humidity hum humid h",
+    "humidity": "humidity hum humid rhum h",
     "rh": "rh",
     "outside+humidity": "oah",
     "dew": "dew dewpoint dewpt dwpt",
@@ -80,7 +80,7 @@ _WORDS = {
     "slab": "slab",
     "minimum": "min minimum",
     "climate+other": """wind windspeed gust rain rainfall precip precipitation snow visibility barometer
-        barometric uv""",
+        barometric uv wspd wdir prcp""",
     "other": """dp alarm alm fault max maximum limit lim offset adj adjust bias unocc unoccupied standby stby
         enthalpy exhaust exh ea ef relief chws chwr chwst chwrt cw cws cwr condenser cond dhw domestic panel
         battery batt cpu tref suction delta diff deadband error err lockout enable mode override ovr reset

@@ -28,7 +28,7 @@ _FIELDS = {
 
 
 def recognises(names: Row, above: Sequence[Row]) -> bool:
-    return list(names[:2]) == ["stations_id", "mess_datum"]
+    return {"stations_id", "mess_datum"} <= set(names)
 
 
 def read(sheet: Sheet) -> Sheet:

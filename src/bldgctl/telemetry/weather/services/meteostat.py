@@ -12,12 +12,11 @@ from bldgctl.telemetry.formats.base import (
 from bldgctl.telemetry.readers.header import Provider, Row, Sheet
 
 _TIMES = ("time", "date", "year", "month", "day", "hour")
-_OTHERS = "station temp dwpt rhum prcp snow snwd wdir wspd wpgt pres tsun cldc coco"
+_OWN = ("dwpt", "rhum", "prcp", "snow", "snwd", "wdir", "wspd", "wpgt", "pres", "tsun", "cldc", "coco")
 
 
 def recognises(names: Row, above: Sequence[Row]) -> bool:
-    stems = {name.partition("_")[0] for name in names} - {""}
-    return "temp" in stems and len(stems - {*_TIMES}) > 2 and stems <= {*_TIMES, *_OTHERS.split()}
+    return "temp" in names and len(set(names) & set(_OWN)) > 2
 
 
 def read(sheet: Sheet) -> Sheet:

@@ -31,7 +31,7 @@ _FIELDS = {
 
 
 def recognises(names: Row, above: Sequence[Row]) -> bool:
-    return tuple(names[:4]) == _TIMES[:4] and any(
+    return set(_TIMES[:4]) <= set(names) and any(
         {"latitude", "time zone"} <= {cell.lower() for cell in row} for row in above
     )
 

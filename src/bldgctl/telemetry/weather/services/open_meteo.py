@@ -37,7 +37,7 @@ _SUN = {
 
 
 def recognises(names: Row, above: Sequence[Row]) -> bool:
-    return "time" in names[:2] and any("utc_offset_seconds" in row for row in above)
+    return "time" in names and any("utc_offset_seconds" in map(str.lower, row) for row in above)
 
 
 def read(sheet: Sheet) -> Sheet:

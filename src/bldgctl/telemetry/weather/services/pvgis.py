@@ -23,7 +23,7 @@ _FIELDS = {
 
 def recognises(names: Row, above: Sequence[Row]) -> bool:
     titled = any(row and row[0].lower().startswith("latitude (decimal") for row in above)
-    return "t2m" in names and (names[0] == "time(utc)" or (names[0] == "time" and titled))
+    return "t2m" in names and ("time(utc)" in names or ("time" in names and titled))
 
 
 def read(sheet: Sheet) -> Sheet:
@@ -41,7 +41,7 @@ def read(sheet: Sheet) -> Sheet:
         "PVGIS",
         "UTC",
         place=place_of(facts.get("latitude (decimal degrees)"), facts.get("longitude (decimal degrees)")),
-        typical=any(list(row[:2]) == ["month", "year"] for row in sheet.header.above),
+        typical=any({"month", "year"} <= set(map(str.lower, row)) for row in sheet.header.above),
         sun_at_s=3600 * (number(facts.get("irradiance time offset (h)")) or 0),
     )
-    return weather_sheet(sheet, [sheet.header.names[0]], readings, provider)
+    return weather_sheet(sheet, ["time(UTC)", "time"], readings, provider)

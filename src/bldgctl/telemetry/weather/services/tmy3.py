@@ -24,7 +24,7 @@ _FIELDS = {
 
 
 def recognises(names: Row, above: Sequence[Row]) -> bool:
-    return list(names[:2]) == ["date (mm/dd/yyyy)", "time (hh:mm)"] and any(
+    return {"date (mm/dd/yyyy)", "time (hh:mm)"} <= set(names) and any(
         name.startswith(("dry-bulb", "ghi (")) for name in names
     )
 
