@@ -1,8 +1,9 @@
-"""The batched environment's speed, and SAC beside the baselines, on a calibrated building.
+"""The batched environment's speed, and SAC beside its rivals in the twin, on a calibrated building.
 
 `speed` exits with 1 below 1,000 steps in the time of one sparse-LU step. `gain` trains a copy of the building
-with each seed, and exits with 1 unless every policy gains 15% on the time clock with no more discomfort,
-beats Guideline 36, and keeps its gain within two points on the full grid.
+with each seed, and exits with 1 unless every policy gains the paper's 8% on the time clock with no more
+discomfort, beats Guideline 36, and keeps its gain within two points on the full grid. For savings in
+EnergyPlus, see realised.py.
 """
 
 import argparse
@@ -26,14 +27,15 @@ from bldgctl.control.env.observation import observe
 from bldgctl.control.env.scenario import DAY, Exogenous, make_scenario
 from bldgctl.control.evaluation.evaluate import evaluate
 from bldgctl.control.evaluation.held_out import default_split
+from bldgctl.control.recommend import recommend
 from bldgctl.control.rl.train import train_sac
 from bldgctl.control.settings import read_settings
 from bldgctl.physics.solvers.assembly import assemble
 from bldgctl.runtime import use_device
 from bldgctl.twin.model import STEP_S, load_twin
 
-MIN_STEPS, MIN_GAIN_PCT, MAX_GRID_GAP = 1000, 15, 2
-SHOWN = ("return", "gain_pct", "gain_ci_pct", "discomfort_kh", "cost_usd", "carbon_kg", "peak_kw")
+MIN_STEPS, MIN_GAIN_PCT, MAX_GRID_GAP = 1000, 8, 2
+SHOWN = ("return", "gain_pct", "saving_pct", "saving_ci_pct", "discomfort_kh", "cost_usd", "carbon_kg")
 
 
 def cpu_seconds(work: Callable[[], object], repeats: int) -> float:
@@ -59,7 +61,7 @@ def run_day(task: environment.Task, series: Exogenous, states: environment.State
 
 def speed(building: Building, environments: int) -> dict[str, Any]:
     twin, settings, random = load_twin(building), read_settings(building), np.random.default_rng(0)
-    task = environment.make_task(twin, settings)
+    task = environment.make_task(twin, settings, every_lever=False)
     period = make_scenario(twin, settings, default_split(twin).held_out, 0)
     first = random.choice(period.episodes(DAY), environments)
     reset = eqx.filter_jit(jax.vmap(environment.reset, (None, None, 0, 0, None)))
@@ -80,17 +82,19 @@ def speed(building: Building, environments: int) -> dict[str, Any]:
     }
 
 
-def gain(building: Building, seeds: int, grid: bool) -> dict[str, Any]:
+def gain(building: Building, seeds: int, grid: bool, rivals: list[str]) -> dict[str, Any]:
     """All policies meet the same weather and people, so the seeds differ in training alone."""
     with tempfile.TemporaryDirectory() as root:
         shutil.copytree(building.path, Path(root, building.name))
-        learnt, seconds = {}, []
+        began = time.process_time()
+        recommend(building.name, root=root)
+        learnt, seconds, recommend_s = {}, [], time.process_time() - began
         for seed in range(seeds):
             start = time.perf_counter(), time.process_time()
             file = Path(train_sac(building.name, seed=seed, root=root)["file"])
             seconds.append({"wall": time.perf_counter() - start[0], "cpu": time.process_time() - start[1]})
             learnt[seed] = file.rename(file.with_stem(f"sac-{seed}")).stem
-        names = ["g36", "constant", "mpc", "mpc-perfect", *learnt.values()]
+        names = ["g36", *rivals, *learnt.values()]
         result = evaluate(building.name, policies=names, confirm=grid, seed=seeds, root=root)
     scores = result["policies"]
     passed = all(
@@ -103,6 +107,7 @@ def gain(building: Building, seeds: int, grid: bool) -> dict[str, Any]:
     scores |= {f"{name} (grid)": score["grid"] for name, score in scores.items() if "grid" in score}
     return {
         **{key: result[key] for key in ("synthetic", "measured_weather", "spans", "warnings")},
+        "recommend_cpu_seconds": recommend_s,
         "training_seconds": seconds,
         "policies": {name: {key: score[key] for key in SHOWN} for name, score in scores.items()},
         "passed": passed,
@@ -119,13 +124,14 @@ def main() -> None:
     parser.add_argument(
         "--no-grid", dest="grid", action="store_false", help="do not confirm on the full grid"
     )
+    parser.add_argument("--rivals", nargs="*", default=["constant", "mpc", "mpc-perfect"], help="besides g36")
     asked = parser.parse_args()
     use_device()
     building = open_building(asked.name, asked.root)
     result = (
         speed(building, asked.environments)
         if asked.part == "speed"
-        else gain(building, asked.seeds, asked.grid)
+        else gain(building, asked.seeds, asked.grid, asked.rivals)
     )
     print(json.dumps(result, indent=1))
     sys.exit(not result["passed"])

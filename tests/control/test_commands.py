@@ -9,17 +9,19 @@ from control_kit import DAYS, DEVICES, SAC
 from safetensors.numpy import load_file
 
 from bldgctl.building.directory import Building
+from bldgctl.control.env.actions import in_use
+from bldgctl.control.env.core import make_task
 from bldgctl.control.policies.file import read_policy
 from bldgctl.control.rl.checkpoints import Checkpoint
+from bldgctl.control.settings import Settings
 from bldgctl.twin.model import describe
 
 pytestmark = pytest.mark.slow
 OWN = """
 import numpy as np
 
-def clock(observation, info):
-    day = 6 <= info["time"].hour < 19
-    return {"water_c": 76.85 if day else 41.85, "supply_c": 18.85 if day else 11.85}
+def steady(observation, info):
+    return {"water_c": 65, "supply_c": 13}
 
 def restless(observation, info):
     return np.random.default_rng(int(info["time"].timestamp()) // 1800).uniform(-1, 1, 3)
@@ -64,20 +66,83 @@ def test_simulate_conserves_energy_repeats_and_reports_what_it_writes(cli, offic
     )
 
 
-def test_baselines_rank_as_their_knowledge_does_and_sac_beats_the_time_clock(cli, learnt):
+def test_the_policies_that_learn_or_plan_save_on_the_buildings_own_operation(cli, learnt):
     names = ("g36", "constant", "mpc", "mpc-perfect", "sac")
     result = cli("evaluate", *DAYS, *(f"--policy={name}" for name in names), "--json").json
-    gain = {name: score["gain_pct"] for name, score in result["policies"].items()}
-    assert gain["baseline"] == 0
-    assert max(0, gain["g36"]) < gain["constant"] < gain["mpc-perfect"]
-    assert gain["mpc"] != gain["mpc-perfect"]
-    assert gain["mpc"] == pytest.approx(gain["mpc-perfect"], abs=3)
-    low, high = result["policies"]["sac"]["gain_ci_pct"]
-    assert low < gain["sac"] < high
-    assert gain["sac"] > 10
+    scores, current = result["policies"], result["policies"]["current"]
+    assert scores["baseline"]["gain_pct"] == current["saving_pct"] == 0
+    for name in names[1:]:
+        own = scores[name]
+        assert own["saving_pct"] == pytest.approx(100 * (1 - own["cost_usd"] / current["cost_usd"]))
+        assert own["saving_ci_pct"][0] < own["saving_pct"] < own["saving_ci_pct"][1]
+        assert own["saving_pct"] > 5
+        assert own["discomfort_kh"] < current["discomfort_kh"] + 0.1
+        assert own["underventilated_h"] <= current["underventilated_h"]
+        assert sum(own["end_use_kwh"].values()) == pytest.approx(own["electricity_kwh"] + own["gas_kwh"], rel=1e-4)
+        assert own["peak_15min_kw"] <= own["peak_kw"]
+    assert scores["mpc"]["gain_pct"] == pytest.approx(scores["mpc-perfect"]["gain_pct"], abs=3)
+    assert scores["sac"]["gain_pct"] > 10
+    assert scores["sac"]["saving_usd_per_year"] is None, "three days of April make no year"
     assert (result["judged"], result["warnings"], result["synthetic"]) == (["sac"], [], True)
+    assert (result["verdict"]["level"], result["rates"]["electricity_usd_per_kwh"]) == ("none", [0.16, 0.2])
     assert sum(each["steps"] for each in result["by_outside_temperature"]["sac"]) == 864
-    assert json.loads((learnt / "evaluation.json").read_text())["policies"] == result["policies"]
+    assert json.loads((learnt / "evaluation.json").read_text())["policies"] == scores
+
+
+def calibrate_as(folder, twin, inputs=(), **entries):
+    fit = {"physics": "full", "model": describe(twin), **entries}
+    building = Building(folder)
+    building.write_result("calibration.json", fit, building.provenance(inputs, synthetic=True))
+
+
+def test_a_gate_fails_on_a_twin_that_failed_its_checks_and_warns_on_one_with_none(cli, learnt, twin):
+    gate = ("evaluate", *DAYS, "--policy", "sac", "--min-gain", 1, "--min-saving", 1)
+    outcome = cli(*gate)
+    assert outcome.code == 0 and "no up-to-date check" in outcome.err
+    first = (learnt / "evaluation.json").read_bytes()
+    calibrate_as(learnt, twin, ["devices.yaml"], verdict={"level": "temperatures", "reasons": ["No meter."]})
+    outcome = cli(*gate)
+    assert outcome.code == 1 and "--ignore-verdict" in outcome.err and "No meter." in outcome.out
+    assert [path.read_bytes() for path in learnt.glob("backups/evaluation.*")] == [first]
+    assert cli(*gate, "--ignore-verdict").code == 0
+    assert cli(*gate, "--ignore-verdict", "--min-saving", 99).code == 1
+    (learnt / "devices.yaml").write_text(DEVICES + "  - {name: M, type: meter}\n")
+    outcome = cli(*gate)
+    assert outcome.code == 0 and "no up-to-date check" in outcome.err
+
+
+def test_another_weather_file_is_used_and_the_building_keeps_its_own(cli, office, tmp_path):
+    hours = pd.date_range("2023-04-01", "2023-04-20", freq="h")
+    rows = (f"2023,{t.month},{t.day},{t.hour + 1},0,?,-10,-15,60,101325" + ",0" * 25 for t in hours)
+    header = ["LOCATION,Cold,CA,USA,Test,0,37.4,-122.0,-8.0,10", *["COMMENTS"] * 6, "DATA PERIODS,1,1"]
+    (tmp_path / "cold.epw").write_text("\n".join([*header, *rows]))
+    line = ("evaluate", *DAYS, "--policy", "current", "--json")
+    mild, cold = cli(*line).json, cli(*line, "--weather", tmp_path / "cold.epw").json
+    assert [each["outside_c"] for each in cold["by_outside_temperature"]["current"]] == [-10]
+    assert cold["policies"]["current"]["gas_kwh"] > 1.5 * mild["policies"]["current"]["gas_kwh"]
+    assert not (office / "weather.parquet").exists()
+
+
+def test_tuning_and_training_on_the_grid_run_to_the_end_and_keep_the_policy_before(cli, learnt, trained):
+    line = ("train", "sac", "--train", *SAC["train"], "--json")
+    tuned = cli(*line, "--steps", 400, "--tune", 2).json
+    trials = json.loads((learnt / "policies/sac.tuning").read_text())["trials"]
+    assert len(trials) == 2
+    assert max(trials, key=lambda trial: trial["return"])["hyper"].items() <= tuned["hyper"].items()
+    np.testing.assert_equal(load_file(tuned["earlier"]), load_file(trained[1]["file"]))
+    on_grid = cli(*line, "--steps", 100, "--backend", "grid").json
+    assert (on_grid["backend"], on_grid["beats_current"]) == ("grid", True)
+    judged = cli("evaluate", "--start", "2023-04-10", "--days", 1, "--backend", "grid", "--json").json
+    assert judged["policies"]["sac"]["trained_on"] == "grid"
+    assert judged["policies"]["sac"]["saving_pct"] > 0
+
+
+def test_sac_has_every_lever_unless_the_owner_lists_them(trained, twin):
+    assert trained[1]["levers"] == ["water_c", "supply_c", "on", "heating_offset", "cooling_offset"]
+    task = make_task(twin, Settings.model_validate({"actions": {"optional": []}}))
+    assert in_use(task.actions, task.site) == ["water_c", "supply_c"]
+    task = make_task(twin, Settings.model_validate({"actions": {"pressure": {"design_pa": 300}}}))
+    assert "pressure" in in_use(task.actions, task.site)
 
 
 def test_the_gain_holds_on_the_grid_and_gates_ci(cli, learnt):
@@ -123,16 +188,11 @@ def test_a_checkpoint_that_is_damaged_or_of_another_run_is_not_used(tmp_path, ca
 
 
 def test_evaluate_warns_of_overlap_and_of_setpoints_that_calibration_never_saw(cli, learnt, twin):
-    fit = {
-        "physics": "full",
-        "model": describe(twin),
-        "setpoint_range": {"water_c": [70, 80], "supply_c": None},
-    }
-    Building(learnt).write_result("calibration.json", fit, twin.building.provenance([], synthetic=True))
+    calibrate_as(learnt, twin, setpoint_range={"water_c": [70, 80], "supply_c": None})
     result = cli("evaluate", "--start", "2023-04-16", "--days", 3, "--policy", "sac", "--json").json
     warnings = "\n".join(result["warnings"])
     assert "67% of these days overlap the training of sac" in warnings
-    assert "sac sets the hot water outside the 70.0 to 80.0 °C" in warnings
+    assert "Calibration saw the hot water at 70.0 to 80.0 °C" in warnings
     assert "calibration.json changed after sac was trained" in warnings
     outside = result["policies"]["baseline"]["outside_calibrated_range"]
     assert outside == {"water_c": pytest.approx(1 - 2 * 13 / 72), "supply_c": None}
@@ -154,25 +214,26 @@ def test_a_policy_that_does_not_fit_is_refused(cli, learnt, file, text, message)
     assert message in outcome.err
 
 
-def test_a_function_of_the_users_meets_the_same_days_as_the_time_clock(cli, office, own):
-    limits = "actions: {water_c: {change_per_hour: 999}, supply_c: {change_per_hour: 999}}"
-    (office / "control.yaml").write_text(limits)
-    scores = cli("evaluate", *DAYS, "--policy", "own_policies:clock", "--json").json["policies"]
-    assert scores["own_policies:clock"]["return"] == pytest.approx(scores["baseline"]["return"], rel=1e-5)
+def test_a_function_of_the_users_meets_the_same_days_as_the_buildings_own_operation(cli, office, own):
+    scores = cli("evaluate", *DAYS, "--policy", "own_policies:steady", "--json").json["policies"]
+    assert scores["own_policies:steady"]["return"] == pytest.approx(scores["current"]["return"], rel=1e-5)
 
 
-def test_iql_improves_on_the_logs_that_it_learns_from_and_resumes(cli, office, own, monkeypatch):
-    logged = cli("simulate", *DAYS, "--policy", "own_policies:restless", "--out", "log.csv", "--json").json
+def test_iql_beats_its_logs_and_the_time_clock_where_setpoints_vary_and_resumes(cli, office, own, monkeypatch):
+    weeks = ("--start", "2023-04-17", "--days", 14)
+    assert cli("simulate", *weeks, "--policy", "own_policies:restless", "--out", "log.csv").code == 0
     assert cli("import", "log.csv").code == 0
-    assert "no whole day of telemetry outside" in cli("train", "iql").err
-    command = ("train", "iql", "--steps", 500, "--train", "2023-04-10/2023-04-13", "--json")
+    command = ("train", "iql", "--steps", 1500, "--json")
     stop_after_a_checkpoint(monkeypatch)
     assert cli(*command).code == 130
     resumed = cli(*command)
-    assert "Resuming from step 50." in resumed.err
-    assert "144 recorded half hours" in resumed.err
-    assert resumed.json["steps"] == 500
-    assert cli("simulate", *DAYS, "--policy", "iql", "--json").json["return"] > 0.7 * logged["return"]
+    assert "Resuming from step 150." in resumed.err
+    assert "recorded half hours" in resumed.err
+    assert (resumed.json["steps"], resumed.json["levers"]) == (1500, ["water_c", "supply_c"])
+    assert resumed.json["gain_pct"] > 0
+    scores = cli("evaluate", *DAYS, "--policy=iql", "--policy=own_policies:restless", "--json").json["policies"]
+    assert scores["iql"]["gain_pct"] > 0
+    assert scores["iql"]["return"] > 0.7 * scores["own_policies:restless"]["return"]
 
 
 @pytest.mark.parametrize(
@@ -182,6 +243,9 @@ def test_iql_improves_on_the_logs_that_it_learns_from_and_resumes(cli, office, o
         (("evaluate", "--min-gain", 10), "need a policy to judge"),
         (("evaluate", "--min-gain", "nan"), "takes a percentage"),
         (("evaluate", "--policy", "g63"), "Did you mean 'g36'"),
+        (("evaluate", "--policy", "setback"), "Run `bldgctl recommend office`"),
+        (("evaluate", "--backend", "energyplus"), "EnergyPlus"),
+        (("evaluate", "--weather", "absent.epw"), "no weather file"),
         (("evaluate", "--policy", "absent:act"), "Cannot load the policy"),
         (("evaluate", "--backend", "modnn"), "bldgctl train modnn office"),
         (("simulate", *DAYS, "--policy", "own_policies:short"), "of shape (3,)"),

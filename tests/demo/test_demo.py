@@ -51,7 +51,7 @@ def test_every_stage_runs_on_the_office_as_drawn(finished):
 
 def test_the_commands_that_it_shows_are_valid(finished):
     commands = finished[2]
-    assert len(commands) == 10
+    assert len(commands) == 11
     for words in commands:
         command = get_command(app)
         while hasattr(command, "commands"):
@@ -85,6 +85,16 @@ def test_the_report_shows_the_saved_figures_and_marks_them_synthetic(finished):
     for section in ("data", "calibration", "modnn", "policy-sac", "evaluation"):
         assert "synthetic data" in page.text[section] and "stale" not in page.text[section]
     assert "not-run" not in page.text
+
+
+def test_the_report_opens_with_the_verdict_the_measures_and_the_savings(finished):
+    _, result, _ = finished
+    page, measures = Page(result["report"]), result["recommendation"]["measures"]
+    top = page.text["top"]
+    assert top.index("Can this be trusted?") < top.index("What to change") < top.index("What it saves")
+    assert all(reason in top for reason in result["verdict"]["reasons"])
+    assert measures and all(measure["words"] in top for measure in measures)
+    assert page.row("top", "sac")[0] == f"{result['policies']['sac']['saving_pct']:+.1f}%"
 
 
 def test_results_for_other_zones_are_marked_stale_and_not_drawn(finished, cli, root):

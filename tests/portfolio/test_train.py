@@ -18,6 +18,7 @@ def buildings(root):
         (root / name / "devices.yaml").write_text(json.dumps({"devices": boxes}))
 
 
+@pytest.mark.slow
 def test_one_policy_beats_the_time_clock_in_a_building_of_another_size(cli, root):
     line = "portfolio", "train", "--hold-out", "unseen", "--steps", 3000, "--train", "2023-03-06/2023-03-13"
     result = cli(*line, "--json").json
@@ -26,7 +27,7 @@ def test_one_policy_beats_the_time_clock_in_a_building_of_another_size(cli, root
     (row,) = result["held_out"]["buildings"]
     assert (row["name"], row["state"], row["data"]) == ("unseen", "done", "synthetic")
     scores = building_at("unseen").read_result("evaluation.json")["policies"]
-    assert row["gain_pct"] == {name: scores[name]["gain_pct"] for name in ("g36", result["file"])}
+    assert row["gain_pct"] == {name: scores[name]["gain_pct"] for name in ("current", "g36", result["file"])}
     assert row["gain_pct"][result["file"]] > 0
 
     again = cli(*line)

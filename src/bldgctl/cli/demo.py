@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from bldgctl.cli.common import Device, Json, Root, Seed, emit, say, table
+from bldgctl.cli.savings import interval_text, percent, say_measures, say_verdict
 
 
 def command(
@@ -36,14 +37,15 @@ def _show(result: dict[str, Any]) -> None:
         ((title, f"{result['ts_mae'][key]:.3f}") for key, title in forecasts.items()),
     )
     table(
-        "\nPolicies on held-out days of synthetic weather; baseline is the time clock",
-        ("policy", "return", "gain", "$", "discomfort K·h"),
+        "\nPolicies on held-out days of synthetic weather; current is the office's own operation",
+        ("policy", "$", "saving", "95% interval", "discomfort K·h"),
         (
             (
                 name,
-                *"{return:.2f} {gain_pct:+.1f}% {cost_usd:,.2f} {discomfort_kh:.3f}".format_map(
-                    score
-                ).split(),
+                f"{score['cost_usd']:,.2f}",
+                percent(score["saving_pct"]),
+                interval_text(score["saving_ci_pct"]),
+                f"{score['discomfort_kh']:.3f}",
             )
             for name, score in result["policies"].items()
         ),
@@ -52,4 +54,7 @@ def _show(result: dict[str, Any]) -> None:
         say("\nWith --quick, these scores mean nothing.")
     say(f"\nHeat maps: {' and '.join(result['heat_maps'])}")
     say(f"Pictures:  {Path(result['pictures'][0]).parent}")
-    say(f"Report:    {result['report']}")
+    say(f"Report:    {result['report']}\n")
+    say_verdict(result["verdict"])
+    say("")
+    say_measures(result["recommendation"])

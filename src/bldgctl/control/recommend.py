@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from bldgctl.building.directory import Root, open_building
+from bldgctl.building.files import back_up
 from bldgctl.control.env.core import Task, with_params
 from bldgctl.control.env.scenario import DAY, HOUR, Scenario, make_scenario
 from bldgctl.control.evaluation.bench import Bench, Trace
@@ -24,7 +25,7 @@ from bldgctl.control.policies.measures import (
 )
 from bldgctl.control.policies.registry import controllable_twin
 from bldgctl.control.policies.scheduled import Scheduled
-from bldgctl.control.results import RECOMMENDATION, back_up, provenance
+from bldgctl.control.results import RECOMMENDATION, provenance
 from bldgctl.control.rl.sac_loop import TrainingEnv
 from bldgctl.control.rollout import rollout, settle
 from bldgctl.control.settings import read_settings
@@ -138,7 +139,7 @@ def recommend(
             "to_check": [row for row in rows if row["check"]],
             "rates": assumed_rates(bench),
         }
-        back_up(building, building.path / RECOMMENDATION)
+        back_up(building.path / RECOMMENDATION)
         building.write_result(RECOMMENDATION, result, origin)
     return result
 

@@ -1,19 +1,15 @@
 """What the results of training, evaluating and recommending have in common."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
-from bldgctl.building.directory import CALIBRATION, MODEL_INPUTS, Building
-from bldgctl.building.files import atomic, sha256
+from bldgctl.building.directory import CALIBRATION, MODEL_INPUTS
 from bldgctl.control.settings import SETTINGS, Settings
 from bldgctl.twin.model import Twin
 from bldgctl.twin.neural import model_file, read_learnt
 
 EVALUATION = "evaluation.json"
 RECOMMENDATION = "recommendation.json"
-EARLIER = "earlier"
-"""The folder that keeps each policy, evaluation and recommendation that a later one has replaced."""
 TRUSTED_FOR = {
     "savings": "The twin may be trusted for savings.",
     "temperatures": "The twin may be trusted for temperatures only, so do not rely on these savings.",
@@ -31,17 +27,6 @@ def provenance(
         files.append(model_file(backend))
         synthetic = (read_learnt(twin.building, backend) or {})["provenance"]["data"] == "synthetic"
     return twin.building.provenance(files, synthetic=synthetic, seed=seed)
-
-
-def back_up(building: Building, path: Path) -> Path | None:
-    """Copy a result that is about to be replaced, under a name that its content gives it."""
-    if not path.is_file():
-        return None
-    copy = building.path / EARLIER / f"{path.stem}-{sha256(path)[:8]}{path.suffix}"
-    if not copy.exists():
-        with atomic(copy) as scratch:
-            scratch.write_bytes(path.read_bytes())
-    return copy
 
 
 def checked(twin: Twin) -> bool:

@@ -18,6 +18,7 @@ from bldgctl.building.files import sha256, write_json
 from bldgctl.calibration.calibrate import calibrate
 from bldgctl.calibration.neural.train import train_neural
 from bldgctl.control.evaluation.evaluate import evaluate
+from bldgctl.control.recommend import recommend
 from bldgctl.control.rl.train import train_sac
 from bldgctl.control.simulate import simulate
 from bldgctl.demo.office import SITE, write_office
@@ -55,7 +56,7 @@ FULL = Effort(
     calibrate={"trials": 300, "refine_steps": 50},
     sac={"steps": 80_000},
     modnn={"steps": 150, "learning_curve": True},
-    evaluate={"policies": ("g36", "constant", "sac")},
+    evaluate={"policies": ("g36", "sac")},
     simulate={"days": 1, "solver": "grid"},
 )
 QUICK = Effort(
@@ -96,6 +97,7 @@ def demo(
         with _timed(seconds, "import", shlex.join([name, str(logs), "--replace"])):
             import_files(name, [logs], replace=True, root=root)
         fitted = run("calibrate", calibrate, **effort.calibrate)
+        measures = run("recommend", recommend)
         run("train sac", train_sac, **effort.sac)
         learnt = run("train modnn", train_neural, **effort.modnn)
         judged = run("evaluate", evaluate, **effort.evaluate)
@@ -119,6 +121,8 @@ def demo(
             "persistence": fitted["ts_mae"]["persistence_validation"],
         },
         "policies": judged["policies"],
+        "verdict": judged["verdict"],
+        "recommendation": measures,
         "report": page["out"],
         "heat_maps": heat_maps,
         "pictures": page["pictures"],

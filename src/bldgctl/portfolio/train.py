@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from filelock import FileLock, Timeout
 
 from bldgctl.building.directory import Building, Root, open_building, workspace
+from bldgctl.building.files import back_up
 from bldgctl.building.times import Span
 from bldgctl.control.env.core import make_task
 from bldgctl.control.env.scenario import make_scenario
@@ -21,7 +22,7 @@ from bldgctl.control.evaluation.held_out import default_split
 from bldgctl.control.policies.file import interface, policy_path, read_policy, save_policy
 from bldgctl.control.policies.learned import features, new_policy
 from bldgctl.control.policies.registry import controllable_twin
-from bldgctl.control.results import back_up, provenance
+from bldgctl.control.results import provenance
 from bldgctl.control.rl.checkpoints import Checkpoint
 from bldgctl.control.rl.sac import SacHyper
 from bldgctl.control.rl.sac_loop import DECISIONS, DEFAULT_STEPS, ENVIRONMENTS, TrainingEnv, learn
@@ -120,7 +121,7 @@ def _train(
     fits = interface(members[0].twin, worlds[0].task, features, levers)
     fits |= {"zones": None, "air_handlers": None}
     policy = new_policy(actor, levers)
-    back_up(Building(path.parent), path)
+    back_up(path)
     save_policy(path, policy, {**record, **fits, "hyper": asdict(SacHyper()), "history": history}, origin)
     checkpoint.path.unlink(missing_ok=True)
 

@@ -71,6 +71,14 @@ def number(value: float | None, form: str = ".3f") -> str | None:
     return None if value is None else format(value, form)
 
 
+def percent(value: float | None) -> str | None:
+    return None if value is None else f"{value:+z.1f}%"
+
+
+def interval(ends: Sequence[float] | None) -> str | None:
+    return f"{percent(ends[0])} to {percent(ends[1])}" if ends else None
+
+
 def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'s' * (amount != 1)}"
 

@@ -20,7 +20,7 @@ from bldgctl.building.files import atomic, write_text
 from bldgctl.building.outputs import replacing
 from bldgctl.control.policies.file import FOLDER
 from bldgctl.control.policies.registry import LEARNT
-from bldgctl.control.results import EVALUATION
+from bldgctl.control.results import EVALUATION, RECOMMENDATION
 from bldgctl.errors import InputError
 from bldgctl.field.trial.verify import VERIFICATION
 from bldgctl.progress import progress
@@ -29,6 +29,7 @@ from bldgctl.report.sections.calibration import calibration_blocks
 from bldgctl.report.sections.neural import TITLES, network_blocks
 from bldgctl.report.sections.overview import data_blocks, plan_blocks
 from bldgctl.report.sections.policies import evaluation_blocks, training_blocks
+from bldgctl.report.sections.summary import change_blocks, saving_blocks, trust_blocks
 from bldgctl.report.sections.trial import trial_blocks
 from bldgctl.report.style import drawing, short, sign
 from bldgctl.status import status
@@ -72,17 +73,19 @@ def _write(building: Building, state: Mapping[str, Any], page: Path) -> dict[str
         for section, blocks in done:
             warnings += _fill(section, blocks, building.name)
             advance(1)
+    opening = _opening(building, state, warnings)
     for warning in warnings:
         log.warning("%s", warning)
 
     sections = [section for section, _ in done]
-    synthetic = any(section.data == "synthetic" for section in sections)
+    synthetic = any(section.data == "synthetic" for section in (*opening, *sections))
     html = render(
         name=building.name,
         version=__version__,
         timezone=state["timezone"],
         made=f"{pd.Timestamp.now(state['timezone']):%Y-%m-%d %H:%M}",
         synthetic=synthetic,
+        opening=opening,
         sections=sections,
         missing=[section for section, blocks in stages if blocks is None],
     )
@@ -99,6 +102,25 @@ def _write(building: Building, state: Mapping[str, Any], page: Path) -> dict[str
         "synthetic": synthetic,
         "warnings": warnings,
     }
+
+
+def _opening(building: Building, state: Mapping[str, Any], warnings: list[str]) -> list[Section]:
+    """The three questions, once there is a result to ask them of. Later sections warn of their own files."""
+    name, results = shlex.quote(building.name), {result["file"]: result for result in state["results"]}
+    if not any((building.path / file).exists() for file in (CALIBRATION, RECOMMENDATION, EVALUATION)):
+        return []
+    saving = EVALUATION if EVALUATION in results else RECOMMENDATION
+    sections = []
+    for title, blocks, file, verb in (
+        ("Can this be trusted?", trust_blocks, CALIBRATION, "calibrate"),
+        ("What to change", change_blocks, RECOMMENDATION, "recommend"),
+        ("What it saves", saving_blocks, saving, "evaluate" if saving == EVALUATION else "recommend"),
+    ):
+        found = results.get(file, {"data": None, "why": []})
+        sections.append(Section(verb, title, found["data"], found["why"], f"bldgctl {verb} {name}"))
+        said = _fill(sections[-1], partial(blocks, building), building.name)
+        warnings += said if blocks is change_blocks else []
+    return sections
 
 
 def _stages(building: Building, state: Mapping[str, Any]) -> Iterator[_Section]:

@@ -34,3 +34,25 @@ def test_the_breakdown_gives_hourly_rates_for_each_degree():
     assert (cold["outside_c"], cold["steps"], mild["outside_c"], mild["steps"]) == (-1, 4, 10, 8)
     assert cold["gas_kwh"] == {"baseline": 4, "policy": 4, "saving_pct": 0, "p_value": None}
     assert mild["gas_kwh"] == {"baseline": 4, "policy": 3, "saving_pct": 25, "p_value": 0}
+
+
+def test_seasons_are_blocks_so_a_gain_that_differs_between_them_is_still_sure():
+    random, seasons = np.random.default_rng(0), np.repeat(np.arange(4), 7)
+    means = np.array([9.0, 1.0, -3.0, 5.0])[seasons]
+    found = np.array([statistics.interval(means + random.normal(size=28), seasons) for _ in range(400)])
+    assert 0.93 < np.mean((found[:, 0] < 3) & (found[:, 1] > 3)) < 0.999
+    assert np.median(np.ptp(found, axis=1)) < 1.3 < 8 < np.ptp(statistics.interval(means))
+
+
+def test_the_ensembles_spread_widens_the_interval():
+    baseline, others = -np.random.default_rng(0).uniform(1, 9, 10), [17, 23] * 4
+    half = 3 * stats.t.ppf(0.975, 8)
+    assert statistics.gain_interval(0.8 * baseline, baseline, others=others) == pytest.approx([20 - half, 20 + half])
+
+
+def test_a_base_near_zero_gives_no_percentage():
+    outside, day = np.tile([0.5, 10.5], 4), np.repeat(np.arange(4), 2)
+    baseline = dict.fromkeys(statistics.BREAKDOWN, np.where(outside > 5, 1e-6, 2.0))
+    own = dict.fromkeys(statistics.BREAKDOWN, np.ones(8))
+    cold, mild = statistics.by_outside_temperature(own, baseline, outside, day, 0.5)
+    assert (cold["gas_kwh"]["saving_pct"], mild["gas_kwh"]["saving_pct"]) == (50, None)

@@ -1,6 +1,7 @@
 import gymnasium
 import jax
 import numpy as np
+import pytest
 
 from bldgctl.control.env.observation import View
 from bldgctl.control.rl import iql, sac
@@ -15,6 +16,7 @@ def view(observations):
     return View(observations, empty, np.ones((*shape, 1), np.float32), np.zeros(shape, np.float32))
 
 
+@pytest.mark.slow
 def test_sac_solves_pendulum():
     envs = gymnasium.make_vec("Pendulum-v1", 10, "sync")
     hyper = sac.SacHyper(
@@ -50,6 +52,7 @@ def test_sac_solves_pendulum():
     assert (seen[:, 0] > 0.95).all(), "every pendulum ends upright"
 
 
+@pytest.mark.slow
 def test_iql_finds_a_delayed_reward_in_random_logs():
     """An action costs a little now, and pays in the next step if it has the sign of a cue."""
     random = np.random.default_rng(0)

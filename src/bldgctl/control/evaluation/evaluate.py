@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from bldgctl.building.directory import CONFIG, TELEMETRY, Building, Root, open_building
+from bldgctl.building.files import back_up
 from bldgctl.building.times import Span
 from bldgctl.control.env import actions
 from bldgctl.control.env.scenario import DAY, HOUR, STEP, make_scenario
@@ -34,7 +35,7 @@ from bldgctl.control.policies.registry import (
     find,
     saved_measures,
 )
-from bldgctl.control.results import EVALUATION, RECOMMENDATION, back_up, checked, provenance
+from bldgctl.control.results import EVALUATION, RECOMMENDATION, checked, provenance
 from bldgctl.control.settings import SETTINGS, Tariff, read_settings
 from bldgctl.energyplus.references import case_of
 from bldgctl.errors import InputError
@@ -160,7 +161,7 @@ def evaluate(
             },
             "warnings": warnings,
         }
-        back_up(building, building.path / EVALUATION)
+        back_up(building.path / EVALUATION)
         building.write_result(EVALUATION, result | {"example": _example(bench, traces)}, origin)
     for gate, key, least in (
         ("below_min_gain", "gain_pct", min_gain),

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bldgctl.building.directory import Building, Root, open_building
+from bldgctl.building.files import back_up
 from bldgctl.building.times import Span, parse_span
 from bldgctl.control.env import actions
 from bldgctl.control.env.core import Task, make_task, with_params
@@ -21,7 +22,7 @@ from bldgctl.control.policies.file import interface, policy_path, read_policy, s
 from bldgctl.control.policies.learned import Learned, new_policy
 from bldgctl.control.policies.registry import controllable_twin
 from bldgctl.control.policies.scheduled import Scheduled, TimeClock
-from bldgctl.control.results import back_up, provenance
+from bldgctl.control.results import provenance
 from bldgctl.control.rl import iql, sac, sac_loop
 from bldgctl.control.rl.checkpoints import Checkpoint, Curves
 from bldgctl.control.rl.logged_transitions import transitions
@@ -87,7 +88,7 @@ def train_sac(
     """Train a policy for `steps` half-hour decisions, and write it to policies/sac.safetensors.
 
     Its `saving_pct` and `return` are on the held-out weeks, which play no part in training or tuning. A
-    policy that it replaces is kept in the folder `earlier`.
+    policy that it replaces is kept in the folder `backups`.
 
     Args:
         name: The building; by default, the one last worked on.
@@ -226,7 +227,7 @@ def _train(
             **_held_out_score(bench, policy(actor)),
             "history": {**curves, "baseline_return": totals(judge, sample, TimeClock(), states)["reward"]},
         }
-        earlier = back_up(building, path)
+        earlier = back_up(path, building.path)
         save_policy(path, policy(actor), record, origin)
         checkpoint.path.unlink(missing_ok=True)
         _compare(record, earlier)

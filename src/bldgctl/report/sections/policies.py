@@ -13,10 +13,11 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter
 
 from bldgctl.building.directory import Building
+from bldgctl.control.env.actions import SETPOINTS
 from bldgctl.control.policies.file import read_policy
-from bldgctl.control.policies.registry import BASELINE
+from bldgctl.control.policies.registry import BASELINE, CURRENT
 from bldgctl.control.results import EVALUATION
-from bldgctl.report.page import Blocks, Headline, Picture, Table, Text, number, spans_text
+from bldgctl.report.page import Blocks, Headline, Picture, Table, Text, interval, number, percent, spans_text
 from bldgctl.report.style import BLUE, FAINT, GREEN, INK, ORANGE, RED, hour_ticks, legend, panels, short
 
 TOTALS = {
@@ -47,6 +48,9 @@ SIGNIFICANT = 0.05
 def training_blocks(building: Building, file: str, key: str) -> Blocks:
     record = read_policy(building.path / file)[1]
     words = f"{record['algorithm'].upper()} learnt for {record['steps']:,} steps."
+    if record.get("saving_pct") is not None:
+        levers = ", ".join(SETPOINTS[name].words for name in record["levers"])
+        words += f" It sets the {levers}, and saves {record['saving_pct']:.1f}% of the bill of current."
     if record.get("gain_pct") is not None:
         words += (
             f" On the held-out days ({spans_text(record['held_out'])}), in the "
@@ -82,64 +86,109 @@ def _curves(history: Mapping[str, Any], names: Sequence[str]) -> Figure:
 def evaluation_blocks(building: Building) -> Blocks:
     saved = building.read_result(EVALUATION) or {}
     scores = saved["policies"]
-    others = [name for name in scores if name != BASELINE]
+    others = [name for name in scores if name not in (BASELINE, CURRENT)]
+    # A file from before savings were measured has only gains in return over the time clock.
+    base, key = (CURRENT, "saving") if CURRENT in scores else (BASELINE, "gain")
     judged = saved["judged"] or sorted(others, key=lambda name: -scores[name]["return"])[:1]
     for name in judged:
-        if (gain := scores[name]["gain_pct"]) is not None:
-            yield Headline(f"{gain:+.1f}%", f"simulated return of {name} over the time clock")
+        if (gain := scores[name][f"{key}_pct"]) is not None:
+            meaning = (
+                "saving of {} on today's bill" if base == CURRENT else "return of {} over the time clock"
+            )
+            yield Headline(f"{gain:+.1f}%", f"simulated {meaning.format(name)}")
     yield Text(
         f"Every policy was simulated in the {saved['backend']} model, with "
         "the same weather and occupancy, for "
         f"{saved['days']:g} days: {spans_text(saved['spans'])}. "
         f"{saved['measured_weather']:.0%} of that weather is "
-        "measured. Gains are in return, over baseline, which is the time clock."
+        "measured. Savings are of the bill of current, the building's own operation. Gains are in return, "
+        "over baseline, which is the paper's time clock."
     )
     yield from (Text(warning, warning=True) for warning in saved["warnings"])
     rows = scores | {
         f"{name} (full grid)": score["grid"] for name, score in scores.items() if "grid" in score
     }
+    if base == CURRENT:
+        outside = "promised" in scores[CURRENT]
+        yield Table(
+            "Promised by the twin, and realised in EnergyPlus" if outside else "Savings",
+            (
+                "policy",
+                "promised" if outside else "saving",
+                "95% interval",
+                *["realised"] * outside,
+                "$ a year",
+            ),
+            [
+                (
+                    f"{name} against current",
+                    percent(score.get("promised", score)["saving_pct"]),
+                    interval(score.get("promised", score)["saving_ci_pct"]),
+                    *[percent(score["saving_pct"])] * outside,
+                    number(score["saving_usd_per_year"], ",.0f"),
+                )
+                for name, score in rows.items()
+                if name != CURRENT
+            ],
+        )
     rows[BASELINE] = rows[BASELINE] | {"gain_pct": None, "gain_ci_pct": None}
     yield Table(
         "Policies",
         ("policy", "return", "gain", "95% interval", *(title for title, _ in TOTALS.values())),
         [
             (
-                *(name, number(score["return"], ",.2f"), _percent(score["gain_pct"])),
-                " to ".join(map(_percent, score["gain_ci_pct"] or ())) or None,  # type: ignore[arg-type]
-                *(number(score[key], form) for key, (_, form) in TOTALS.items()),
+                *(name, number(score["return"], ",.2f"), percent(score["gain_pct"])),
+                interval(score["gain_ci_pct"]),
+                *(number(score[total], form) for total, (_, form) in TOTALS.items()),
             )
             for name, score in rows.items()
         ],
     )
+    if base == CURRENT:
+        yield from _breakdowns(scores, [CURRENT, *judged])
     if not others:
         return
     spare = cycle([ORANGE, GREEN, *colormaps["tab10"].colors[3:7]])  # type: ignore[attr-defined]
-    colours = {
-        name: FAINT if name == BASELINE else BLUE if name == judged[0] else next(spare) for name in scores
-    }
-    caption = "Lines are 95% confidence intervals for the gain, from paired days."
-    yield Picture("evaluation", "Policies against the time clock", _bars(scores, colours), caption)
+    colours = {name: FAINT if name == base else BLUE if name == judged[0] else next(spare) for name in scores}
+    caption = f"Lines are 95% confidence intervals for the {key}."
+    yield Picture("evaluation", f"Policies against {base}", _bars(scores, colours, key), caption)
 
-    shown = list(dict.fromkeys([BASELINE, *judged[:2], *(name for name in others if name == "g36")]))
+    shown = list(dict.fromkeys([base, *judged[:2], *(name for name in others if name == "g36")]))
     example = saved["example"]
     yield Picture(
         "policy-day",
         f"A day under each policy: {pd.Timestamp(example['time'][0]):%a %Y-%m-%d}",
         _day(example, {name: colours[name] for name in shown}),
-        "Of the workdays, the one on which the time clock's return is the "
-        "median. Zones are the mean of those "
-        "with a VAV, and supply air the mean of the air handlers.",
+        f"Of the workdays, the one on which the return of {base} is the median. Zones are the mean of those "
+        "with a terminal unit, and supply air the mean of the air handlers.",
     )
     for index, name in enumerate(judged):
         yield from _by_temperature(name, index, saved["by_outside_temperature"][name], colours[name])
 
 
-def _percent(value: float | None) -> str | None:
-    return None if value is None else f"{value:+z.1f}%"
+def _breakdowns(scores: Mapping[str, Any], names: Sequence[str]) -> Blocks:
+    uses = list(scores[CURRENT]["end_use_kwh"])
+    yield Table(
+        "Energy by end use, kWh",
+        ("policy", *(use.replace("_", " ") for use in uses), "15-minute peak, kW"),
+        [
+            (
+                name,
+                *(number(own["end_use_kwh"].get(use), ",.0f") for use in uses),
+                f"{own['peak_15min_kw']:,.1f}",
+            )
+            for name, own in scores.items()
+        ],
+    )
+    zones = sorted(
+        scores[CURRENT]["zone_discomfort_kh"], key=lambda z: -scores[names[-1]]["zone_discomfort_kh"][z]
+    )
+    rows = [(zone, *(f"{scores[name]['zone_discomfort_kh'][zone]:.2f}" for name in names)) for zone in zones]
+    yield Table("Discomfort by zone, K·h", ("zone", *names), rows, folded=True)
 
 
-def _bars(scores: Mapping[str, Any], colours: Mapping[str, Any]) -> Figure:
-    shown = {"gain_pct": "gain in return, %"} | {
+def _bars(scores: Mapping[str, Any], colours: Mapping[str, Any], first: str) -> Figure:
+    shown = {f"{first}_pct": "saving, %" if first == "saving" else "gain in return, %"} | {
         key: TOTALS[key][0] for key in ("cost_usd", "carbon_kg", "discomfort_kh")
     }
     figure, cells = panels(1, len(shown), 1.1 + 0.3 * len(scores), sharey=True, width_ratios=(1.7, 1, 1, 1))
@@ -149,10 +198,11 @@ def _bars(scores: Mapping[str, Any], colours: Mapping[str, Any]) -> Figure:
         axes.set_title(title[0].upper() + title[1:])
         axes.grid(False, axis="y")
         axes.locator_params("x", nbins=4)
-        if min(values) >= 0 and key != "gain_pct":
+        if min(values) >= 0 and key != f"{first}_pct":
             axes.set_xlim(left=0)
     for row, score in enumerate(scores.values()):
-        cells[0].plot(score["gain_ci_pct"] or [], [row] * len(score["gain_ci_pct"] or []), color=INK, lw=1.2)
+        ends = score[f"{first}_ci_pct"] or []
+        cells[0].plot(ends, [row] * len(ends), color=INK, lw=1.2)
     cells[0].axvline(0, color=FAINT, lw=0.8)
     cells[0].set_yticks(range(len(scores)), list(map(short, scores)))
     cells[0].invert_yaxis()
@@ -170,7 +220,7 @@ def _day(example: Mapping[str, Any], colours: Mapping[str, Any]) -> Figure:
             axes.plot(hours, example[key], color=INK)
         else:
             for name, colour in colours.items():
-                axes.plot(hours, example["policies"][name][key], color=colour, lw=1.2)
+                axes.plot(hours, np.array(example["policies"][name][key], float), color=colour, lw=1.2)
         axes.set(title=title, xlim=(0, 24), xlabel="hour" * (axes in cells[3:]))
         hour_ticks(axes)
     legend(
@@ -211,11 +261,7 @@ def _by_temperature(name: str, index: int, bins: Sequence[Mapping[str, Any]], co
     header = [f"{title.split(',')[0]} {part}" for title in RATES.values() for part in ("saved", "p")]
     rows = [
         [f"{each['outside_c']} to {each['outside_c'] + 1}", f"{each['steps']:,}", each["days"]]
-        + [
-            cell
-            for key in RATES
-            for cell in (_percent(each[key]["saving_pct"]), number(each[key]["p_value"]))
-        ]
+        + [cell for key in RATES for cell in (percent(each[key]["saving_pct"]), number(each[key]["p_value"]))]
         for each in bins
     ]
     yield Table(
