@@ -78,7 +78,9 @@ def test_the_policies_that_learn_or_plan_save_on_the_buildings_own_operation(cli
         assert own["saving_pct"] > 5
         assert own["discomfort_kh"] < current["discomfort_kh"] + 0.1
         assert own["underventilated_h"] <= current["underventilated_h"]
-        assert sum(own["end_use_kwh"].values()) == pytest.approx(own["electricity_kwh"] + own["gas_kwh"], rel=1e-4)
+        assert sum(own["end_use_kwh"].values()) == pytest.approx(
+            own["electricity_kwh"] + own["gas_kwh"], rel=1e-4
+        )
         assert own["peak_15min_kw"] <= own["peak_kw"]
     assert scores["mpc"]["gain_pct"] == pytest.approx(scores["mpc-perfect"]["gain_pct"], abs=3)
     assert scores["sac"]["gain_pct"] > 10
@@ -219,7 +221,9 @@ def test_a_function_of_the_users_meets_the_same_days_as_the_buildings_own_operat
     assert scores["own_policies:steady"]["return"] == pytest.approx(scores["current"]["return"], rel=1e-5)
 
 
-def test_iql_beats_its_logs_and_the_time_clock_where_setpoints_vary_and_resumes(cli, office, own, monkeypatch):
+def test_iql_beats_its_logs_and_the_time_clock_where_setpoints_vary_and_resumes(
+    cli, office, own, monkeypatch
+):
     weeks = ("--start", "2023-04-17", "--days", 14)
     assert cli("simulate", *weeks, "--policy", "own_policies:restless", "--out", "log.csv").code == 0
     assert cli("import", "log.csv").code == 0
@@ -231,7 +235,9 @@ def test_iql_beats_its_logs_and_the_time_clock_where_setpoints_vary_and_resumes(
     assert "recorded half hours" in resumed.err
     assert (resumed.json["steps"], resumed.json["levers"]) == (1500, ["water_c", "supply_c"])
     assert resumed.json["gain_pct"] > 0
-    scores = cli("evaluate", *DAYS, "--policy=iql", "--policy=own_policies:restless", "--json").json["policies"]
+    scores = cli("evaluate", *DAYS, "--policy=iql", "--policy=own_policies:restless", "--json").json[
+        "policies"
+    ]
     assert scores["iql"]["gain_pct"] > 0
     assert scores["iql"]["return"] > 0.7 * scores["own_policies:restless"]["return"]
 

@@ -18,7 +18,9 @@ def test_energyplus_judges_a_policy_beside_the_twins_promise(cli):
     with open_backend(open_building(), [parse_span("2023-04-11/2023-04-12", "America/Chicago")]) as backend:
         backend.reset()
         alone = pd.DataFrame([backend.step({})[1] for _ in range(288)])
-    metered = [alone.filter(like=name).sum(axis=None) / 12000 for name in (fields.FAN_POWER, fields.GAS_POWER)]
+    metered = [
+        alone.filter(like=name).sum(axis=None) / 12000 for name in (fields.FAN_POWER, fields.GAS_POWER)
+    ]
     assert [current["end_use_kwh"]["fans"], current["gas_kwh"]] == pytest.approx(metered, rel=0.01)
     assert sum(current["end_use_kwh"].values()) == pytest.approx(
         current["electricity_kwh"] + current["gas_kwh"], rel=1e-3
@@ -26,4 +28,6 @@ def test_energyplus_judges_a_policy_beside_the_twins_promise(cli):
     assert g36["end_use_kwh"]["electric_heating"] < 0.8 * current["end_use_kwh"]["electric_heating"]
     assert g36["saving_pct"] == pytest.approx(100 * (1 - g36["cost_usd"] / current["cost_usd"]))
     assert g36["promised"]["cost_usd"] != g36["cost_usd"]
-    assert "Promised by the twin, and realised" in Page(cli("report", "--json").json["out"]).text["evaluation"]
+    assert (
+        "Promised by the twin, and realised" in Page(cli("report", "--json").json["out"]).text["evaluation"]
+    )

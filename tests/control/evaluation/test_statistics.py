@@ -47,7 +47,9 @@ def test_seasons_are_blocks_so_a_gain_that_differs_between_them_is_still_sure():
 def test_the_ensembles_spread_widens_the_interval():
     baseline, others = -np.random.default_rng(0).uniform(1, 9, 10), [17, 23] * 4
     half = 3 * stats.t.ppf(0.975, 8)
-    assert statistics.gain_interval(0.8 * baseline, baseline, others=others) == pytest.approx([20 - half, 20 + half])
+    assert statistics.gain_interval(0.8 * baseline, baseline, others=others) == pytest.approx(
+        [20 - half, 20 + half]
+    )
 
 
 def test_a_base_near_zero_gives_no_percentage():

@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from bldgctl.control.env import actions, guard, observation
 from bldgctl.control.env.actions import SETPOINTS, Setpoints, Values
+from bldgctl.control.env.core import Task
 from bldgctl.control.env.observation import Describe, Features, View, by_group, paper_features, view_of
 from bldgctl.control.env.readings import Situation
 from bldgctl.control.env.scenario import FAR_H, HOUR
@@ -21,6 +23,7 @@ HOLD = HOUR // 2
 """Steps between a network's decisions."""
 EASE = 0.4
 """The share of the way to its last decision that a policy moves in each step."""
+FIRST_RISE_K = 3.0
 REACH = 1.25
 """A network's output is stretched by this, so that it can rest on a bound."""
 
@@ -94,7 +97,7 @@ class Decision(NamedTuple):
 class Learned(Policy):
     """`kind` says what its vector means.
 
-    - `correction`, for SAC: how far to stay from the edge that the guard finds, and how early to start.
+    - `correction`, for SAC: the supply air, the margins over the guard's edge, and how early to start.
     - `guarded`, for IQL: setpoints, which the guard then holds to that edge.
     - `direct`, in the files of release 0.1: setpoints, from the paper's observation.
     """
@@ -146,15 +149,28 @@ def new_policy(actor: Actor, levers: Actions, kind: str = "correction", site: Si
     return Learned(actor, levers, kind=kind, site=site, hold=HOLD)
 
 
+def first_output(task: Task) -> Any:
+    """An untrained network's output for one group, before tanh: lean, with supply air a little over today's."""
+    levers, own_c = task.actions, np.asarray(task.site.operation.supply.setpoint_c)
+    output, r = actions.lean_vector(levers, 1), levers.supply_c
+    share = ((own_c.mean() if own_c.size else r.low) + FIRST_RISE_K - r.low) / (r.high - r.low)
+    output[1] = np.arctanh((2 * np.clip(share, 0, 1) - 1) / REACH)
+    return output
+
+
 def corrected(seen: Situation, vector: Array) -> Values:
-    """A lever's lean end is the guard's edge, and its other end the bound. Starts and offsets begin at 0."""
+    """Water and pressure run from the guard's edge to their bound, and starts and offsets begin at 0.
+
+    The supply air is as it is decoded. Its best value is seldom at the edge: it turns on the outside
+    temperature, which decides whether a chiller or a coil must run.
+    """
     levers, vector, needs = seen.actions, jnp.clip(REACH * vector, -1, 1), guard.needs(seen)._asdict()
     values = actions.decode(levers, vector)
     for name, number in actions.split(levers, vector).items():
-        r, lean = actions.range_of(levers, name), SETPOINTS[name].lean
-        if name in needs:
+        r = actions.range_of(levers, name)
+        if name in ("water_c", "pressure"):
             edge = jnp.clip(needs[name] if name == "water_c" else by_group(needs[name]), r.low, r.high)
-            values[name] = edge + (1 - lean * number) / 2 * ((r.low if lean > 0 else r.high) - edge)
+            values[name] = edge + (1 + number) / 2 * (r.high - edge)
         elif name == "on":
             until_h, started = seen.now.until_comfort_h, by_group(seen.last.on) > 0
             due = until_h <= guard.MAX_LEAD_H * number

@@ -22,7 +22,7 @@ from bldgctl.control.env.observation import View
 from bldgctl.control.env.readings import Situation
 from bldgctl.control.env.scenario import DAY, HOUR, Exogenous, Scenario
 from bldgctl.control.policies.base import begin
-from bldgctl.control.policies.learned import HOLD, Learned, new_policy
+from bldgctl.control.policies.learned import HOLD, Learned, first_output, new_policy
 from bldgctl.control.policies.scheduled import Scheduled
 from bldgctl.control.rl import sac
 from bldgctl.control.rl.checkpoints import Checkpoint, Curves, extended
@@ -206,7 +206,7 @@ def learn(
 ) -> tuple[Actor, Curves]:
     """Train for `steps` decisions, a day in each world in turn. Returns the actor and the training curves.
 
-    The actor starts at the guard's edge with no early start. With `check`, the best that it has been is
+    The actor starts as a simple rule behind the guard. With `check`, the best that it has been is
     returned, and that start competes. A run that resumes ends with the actor that it would have had unbroken.
     """
     few = any(isinstance(world.task.model.thermal, Grid) for world in worlds)
@@ -224,7 +224,7 @@ def learn(
 
     view = eqx.filter_eval_shape(look, worlds[0].task, worlds[0].period.series)
     columns = len(view.common) + view.handlers.shape[1]
-    learner = sac.new_learner(seed, hyper, columns, fields, start=actions.lean_vector(levers, 1))
+    learner = sac.new_learner(seed, hyper, columns, fields, start=first_output(worlds[0].task))
     first_actor = Actor(Scaling(jnp.zeros(columns), jnp.zeros(columns)), learner.actor.values)
 
     def fresh(number: int, visit: int) -> Episodes:
