@@ -78,10 +78,7 @@ def needs(seen: Situation) -> Needs:
 
     valve = jnp.where(jnp.isnan(read.valve), jnp.where(cold_k > -NEAR_K, VALVE_AIM, 0), read.valve)
     lift_k = (last.water_c - TEPID_C) * valve / VALVE_AIM + TOO_COLD * jnp.maximum(cold_k, 0)
-    # Zones with no box may have radiators or fan coils, and those with no reheat lean on their air handler.
-    on_water = (
-        site.water_reheat + site.water_heating @ site.serves + site.conditioned * (1 - site.serves.sum(0))
-    )
+    on_water = site.water_reheat + site.water_terminal + site.water_heating @ site.serves
     water = TEPID_C + worst(on_water, lift_k)
     freezing = (site.water_heating * (read.supply_c < jnp.minimum(last.supply_c - 1, COIL_RISK_C))).any()
     return Needs(

@@ -64,8 +64,12 @@ class PointMap:
         self._site = site
         equipment = twin.equipment
         zones, handlers = equipment.in_zone, [(handler,) for handler in equipment.handlers]
-        terminals = [[device for device in zone if device.type != "sensor"] for zone in zones]
-        boxes = [zone if boxed else [] for zone, boxed in zip(terminals, site.serves.any(0), strict=True)]
+        # A zone whose terminal unit is only implied by its logs has its setpoints on its sensor.
+        terminals = [
+            [device for device in zone if device.type != "sensor"] or list(zone[: int(conditioned)])
+            for zone, conditioned in zip(zones, equipment.conditioned, strict=True)
+        ]
+        boxes = equipment.of_type("vav")
         coils = [[box for box in zone if box.reheat != "none"] for zone in boxes]
 
         def source(places: Any, field: str, scale: Any = 1.0, *, add: bool = False) -> Source:

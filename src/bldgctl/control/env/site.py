@@ -28,6 +28,8 @@ class Site(NamedTuple):
     max_flow_m3s: PerZone
     min_flow_m3s: PerZone
     water_reheat: PerZone
+    water_terminal: PerZone
+    """With `water_reheat`: whether a zone's box, or another of its terminal units, uses hot water."""
     water_heating: PerHandler
     min_outside_air: PerHandler
     boiler: Scalar
@@ -73,12 +75,14 @@ def make_site(twin: Twin, plant: Plant, design_pa: float | None = None) -> Site:
         return float(table[name].quantile(0.95)) if table is not None and name in logged else 0.0
 
     boxes = np.asarray(plant.serves).any(0)
+    wet = [ratings["hot_water"] for ratings in plant.terminals.values()]
     site: dict[str, Any] = {
         "serves": plant.serves,
         "floor_m2": plant.floor_m2,
         "max_flow_m3s": plant.max_flow_m3s,
         "min_flow_m3s": plant.min_fraction * plant.max_flow_m3s,
         "water_reheat": plant.water_reheat,
+        "water_terminal": np.max([0 * boxes, *wet], 0),
         "water_heating": plant.water_heating,
         "min_outside_air": plant.min_outside_air,
         "boiler": plant.boiler_w > 0,
@@ -86,7 +90,7 @@ def make_site(twin: Twin, plant: Plant, design_pa: float | None = None) -> Site:
         "design_pa": [pressure(handler.name) or design_pa or 0.0 for handler in handlers],
         "heads": headcount(twin),
         "sensed": [bool(devices) for devices in in_zone],
-        "conditioned": [any(device.type != "sensor" for device in devices) for devices in in_zone],
+        "conditioned": twin.equipment.conditioned,
         "logs_temperature": logs(f.ZONE_TEMPERATURE),
         "logs_flow": boxes * logs(f.AIRFLOW),
         "logs_damper": boxes * logs(f.DAMPER),

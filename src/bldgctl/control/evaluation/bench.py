@@ -24,7 +24,6 @@ from bldgctl.control.policies.user import CallbackPolicy
 from bldgctl.control.rollout import join, rollout, settle, totals
 from bldgctl.physics.signals import Action
 from bldgctl.progress import progress
-from bldgctl.twin.to_telemetry import to_table
 
 TOTALS = (
     "return",
@@ -36,12 +35,13 @@ TOTALS = (
     "underventilated_h",
 )
 END_USES = {
-    "fans": f.FAN_POWER,
-    "cooling": f.COOLING_POWER,
-    "electric_heating": f.REHEAT_POWER,
-    "pumps": f.PUMP_POWER,
-    "gas": f.GAS_POWER,
+    "fans": ("fan_w", f.FAN_POWER),
+    "cooling": ("cooling_w", f.COOLING_POWER),
+    "electric_heating": ("heating_w", f.REHEAT_POWER),
+    "pumps": ("pump_w", f.PUMP_POWER),
+    "gas": ("gas_w", f.GAS_POWER),
 }
+"""Each one's field in the simulator's `Use`, and in telemetry."""
 NEAR_ZERO = 1e-4
 """A bill or a return under this share of that at full load is no base for a percentage."""
 
@@ -85,9 +85,10 @@ class Bench:
                 members.append(totals(task, period, policy, states))
                 advance(int(period.length[0]))
         inputs = self.series.inputs
-        table = to_table(self.setup.twin, self.times, inputs, run.action, run.outputs)
+        used = run.outputs.power.total
+        watts = {use: getattr(used, name) for use, (name, _) in END_USES.items()}
         readings = jax.device_get(_sense(self.task.site, inputs, run.outputs))
-        return self.trace(readings, run.action._asdict(), run.score, table) | {"members": members}
+        return self.trace(readings, run.action._asdict(), run.score, watts) | {"members": members}
 
     def _replay(self, actions: Action, names: tuple[str, ...]) -> RecordedPolicy:
         columns = {}
@@ -115,15 +116,15 @@ class Bench:
             done,
             np.repeat(lengths, lengths) - done,
         )
-        return self.trace(readings, points.read_setpoints(get, blank.shape), jax.device_get(scored), table)
+        watts = {use: table.filter(regex=f"@{field}$").sum(axis=1) for use, (_, field) in END_USES.items()}
+        return self.trace(readings, points.read_setpoints(get, blank.shape), jax.device_get(scored), watts)
 
     def trace(
-        self, readings: Readings, setpoints: Mapping[str, Any], score: Score, table: pd.DataFrame
+        self, readings: Readings, setpoints: Mapping[str, Any], score: Score, watts: Mapping[str, Any]
     ) -> Trace:
         zones = np.asarray(readings.zone_c)[:, np.asarray(self.task.site.conditioned) > 0]
         low, high = np.percentile(zones, [5, 95], axis=-1)
         outside_k, share = jax.device_get(_discomfort(self.series.inputs, readings))
-        field = table.columns.str.rpartition("@").get_level_values(2)
         steps = {name: getattr(score, name) for name in TOTALS if name in score._fields}
         steps |= {name: setpoints[name] for name in ("water_c", "supply_c", "on")}
         steps |= {
@@ -135,11 +136,7 @@ class Bench:
         }
         return {name: np.asarray(values, float) for name, values in steps.items()} | {
             "zone_kh": (outside_k * (share > 0)).sum(0, dtype=float) / HOUR,
-            "end_use_kwh": {
-                use: float(table.loc[:, field == name].to_numpy().sum()) / 1000 / HOUR
-                for use, name in END_USES.items()
-                if (field == name).any()
-            },
+            "end_use_kwh": {use: float(np.asarray(w, float).sum()) / 1000 / HOUR for use, w in watts.items()},
             "members": [],
         }
 

@@ -136,7 +136,7 @@ def _respond(seen: Situation, memory: Resets) -> Resets:
     heating = valve_open * jnp.where(short_k > 17, 3, jnp.where(short_k > 8, 2, 1))
     coil_k = last.on * (last.supply_c - read.supply_c)
     coils = jnp.where(coil_k > 17, 3, jnp.where(coil_k > 8, 2, coil_k > 0.5))
-    heated = jnp.maximum(site.water_reheat, site.conditioned * (1 - site.serves.sum(0)))
+    heated = jnp.maximum(site.water_reheat, site.water_terminal)
     requests, users = heated @ heating + site.water_heating @ coils, heated.sum() + site.water_heating.sum()
     boxes = site.serves.sum(1)
     water_c = memory.water_c + WATER.change(requests, users)

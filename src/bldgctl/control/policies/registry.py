@@ -46,7 +46,7 @@ class Built(NamedTuple):
 
 def controllable_twin(building: Building, backend: str = "reduced") -> Twin:
     twin = load_twin(building, warn=backend != "modnn")
-    if all(device.type == "sensor" for zone in twin.equipment.in_zone for device in zone):
+    if not twin.equipment.conditioned.any():
         raise InputError(
             f"{building.name} has no VAVs or other terminal units, so there is nothing to control. "
             f"Run `bldgctl label {building.name} --auto`, or add them to its devices."
