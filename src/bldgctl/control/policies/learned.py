@@ -150,7 +150,7 @@ def new_policy(actor: Actor, levers: Actions, kind: str = "correction", site: Si
 
 
 def first_output(task: Task) -> Any:
-    """An untrained network's output for one group, before tanh: lean, with supply air a little over today's."""
+    """An untrained network's output for one group, before tanh: lean, with supply air above today's."""
     levers, own_c = task.actions, np.asarray(task.site.operation.supply.setpoint_c)
     output, r = actions.lean_vector(levers, 1), levers.supply_c
     share = ((own_c.mean() if own_c.size else r.low) + FIRST_RISE_K - r.low) / (r.high - r.low)
