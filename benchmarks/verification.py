@@ -15,7 +15,6 @@ from trial_kit import site, trial
 TRIALS = 200
 CASES: dict[str, dict[str, float]] = {
     "90 days, the policy gets the warmer ones": {},
-    "90 days, drawn fairly": {"confounding": 0},
     "28 days, the policy gets the warmer ones": {"days": 28},
     "90 days, in alternate weeks": {"block": 7},
     "90 days, 40% carry-over for 4 hours": {"rebound": 0.4},

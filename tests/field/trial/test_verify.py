@@ -22,7 +22,7 @@ def verified(root, table, **options):
 @pytest.mark.slow
 def test_the_interval_holds_the_truth_though_the_policy_gets_the_warm_days(root):
     held, widths, naive = [], [], []
-    for seed in range(200):
+    for seed in range(100):  # benchmarks/verification.py has more
         made = trial(seed, step="3h")
         low, high = verified(root, made.table.drop(columns=ROOM), washout_hours=0)["saving_ci_pct"]
         held.append(low <= made.saving_pct <= high)
@@ -138,6 +138,21 @@ def test_cost_weighs_the_fuels_by_their_prices(root):
     result = api.verify("T")
     found = [result["saving_pct"], result["gas"]["saving_pct"], result["electricity"]["saving_pct"]]
     assert found == pytest.approx([12.5, 50, 0], abs=1)
+
+
+def test_what_the_building_hardly_uses_has_no_percentage_and_its_cost_still_counts(root):
+    """The policy warms the building with gas before dawn, when the building's own control runs nothing."""
+    table = trial(4, days=42, noise=0.002, saving=0, confounding=0).table
+    night, gas = table.index.hour < 6, "HWS@natural_gas_heating_energy_rate"
+    table.loc[night, METER] = 0
+    table[gas] = 10_000 * night * table[ACTIVE]
+    building = site(root, table)
+    (building.path / "control.yaml").write_text(
+        "tariff: {electricity_usd_per_kwh: 0.1, gas_usd_per_kwh: 0.1}"
+    )
+    result = api.verify("T")
+    assert result["saving_pct"] == pytest.approx(-100 * 60_000 * 42 / table[METER].sum(), abs=1)
+    assert result["gas"]["saving_pct"] is None and result["gas"]["policy_kwh_per_day"] == pytest.approx(60)
 
 
 def test_no_meter_is_counted_twice():

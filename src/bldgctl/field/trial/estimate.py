@@ -1,16 +1,18 @@
 """The saving that a trial shows, from its days' costs.
 
-Each part of the day has its own regression, with a log link so that the saving is a share of the load:
+Each part of the day has its own regression. It predicts each day's cost with the policy and without, and the
+saving compares the two sums. The regression is one of two kinds:
 
-    E[cost] = exp(weather and calendar terms + effect x policy)
+    E[cost] = exp(calendar terms + a curve of the mean temperature + effect x policy)
+    E[cost] = the usual cost of that kind of day x (a + b x heating degrees + c x cooling degrees)
 
-It is fitted by Poisson quasi-likelihood. That weighs days by their cost, so the estimate is the share of the
-whole bill, and with days drawn by lot it stays consistent if the weather terms are wrong (Rosenblum and van
-der Laan, 2010, doi:10.2202/1557-4679.1138). Leave-one-out error chooses how many terms the days can bear.
+In the second, the policy adds a constant, or has its own a, or its own a, b and c. The first is fitted by
+Poisson quasi-likelihood and the second by least squares. Leave-one-out error chooses among them. With days
+drawn by lot, the first stays consistent even if its weather terms are wrong (Rosenblum and van der Laan,
+2010, doi:10.2202/1557-4679.1138).
 """
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from itertools import islice, product
 from typing import NamedTuple
 
@@ -23,6 +25,8 @@ Floats = NDArray[np.float64]
 LEVEL = 0.95
 POWER = 0.8
 MOST_CORRELATION = 0.9
+BASES_C = ((13.0, 13.0), (10.0, 17.0), (17.0, 17.0))
+"""Below the first a building may need heat, and above the second cooling."""
 
 
 class TrialDays(NamedTuple):
@@ -37,6 +41,8 @@ class TrialDays(NamedTuple):
     outside_c: Floats | None
     yesterday_c: Floats | None = None
     sun_w_m2: Floats | None = None
+    degrees: Sequence[tuple[Floats, Floats]] = ()
+    """Mean heating and cooling degrees, from each of BASES_C."""
 
 
 class Estimate(NamedTuple):
@@ -68,45 +74,71 @@ class CostRatio(NamedTuple):
         return [float(-100 * np.expm1(min(end, 50))) for end in reversed(self.log_ratio.interval)]
 
 
-class _PoissonFit(NamedTuple):
-    effect: float
+class _Candidate(NamedTuple):
     without: Floats
+    """[day, term]. With `acted`: the terms of each day if the building had had it, and if the policy had."""
+    acted: Floats
+    log_link: bool
+    names: list[str]
+
+
+class _Regression(NamedTuple):
+    costs: Floats
+    """[without the policy or with it, day]"""
     weights: Floats
-    """Times `residuals`: what the effect would lose if each day were left out."""
+    """[the same, day used]. Times `residuals`: what each sum would lose if that day were left out."""
     residuals: Floats
-    loss: float
+    """Of each day, from the fit to the others."""
     size: int
+    names: list[str]
 
 
 def cost_ratio(days: TrialDays, parts: Sequence[Floats]) -> CostRatio:
-    """`parts` are each day's cost in each part of the day, and NaN where that part is left out."""
-    count = len(days.number)
-    without, acted, weights, residuals = (np.zeros((len(parts), count)) for _ in range(4))
-    size, terms, doubt = 0, [], np.zeros(len(parts))
-    for index, cost in enumerate(parts):
-        used = np.isfinite(cost)
-        kinds = min(_kinds(days, used), key=partial(_loss_with, days, cost, used))
-        fits = [(_fit(each, days.policy, cost, used), names) for each, names in _designs(days, used, kinds)]
-        fit, names = min(fits, key=lambda pair: pair[0].loss)
+    """`parts` are each day's cost in each part of the day, and NaN where that part is left out.
+
+    The last part has every day.
+    """
+    chosen = [_choose(days, cost) for cost in parts]
+    totals = np.maximum(sum(best.costs.sum(1) for best, _, _ in chosen), 1e-300)
+    gradient = np.array([-1, 1]) / totals  # of the log of their ratio
+    weights, residuals = (np.zeros((len(parts), len(days.number))) for _ in range(2))
+    doubt = 0.0
+    for index, (cost, (best, spread, rivals)) in enumerate(zip(parts, chosen, strict=True)):
+        weights[index, np.isfinite(cost)] = gradient @ best.weights * spread
+        residuals[index, np.isfinite(cost)] = best.residuals / spread
         # Terms that fit nearly as well give other answers, and the interval must allow for the choice.
-        support = np.array([(fit.loss + 1e-300) / (other.loss + 1e-300) for other, _ in fits]) ** (
-            used.sum() / 8
-        )
-        doubt[index] = np.sqrt(
-            np.average([(other.effect - fit.effect) ** 2 for other, _ in fits], weights=support)
-        )
-        # Where the part is left out, the weather may lie beyond what the fit saw.
-        without[index] = np.minimum(fit.without, fit.without[used].max())
-        acted[index] = without[index] * np.exp(fit.effect)
-        weights[index, used], residuals[index, used] = fit.weights, fit.residuals
-        if used.all():
-            size, terms = max(size, fit.size), names
-    share = acted.sum(1) / acted.sum()
-    variance = _variance(days.number, share[:, None] * weights, residuals, int(share.argmax()), size)
-    variance += float(share @ doubt) ** 2
-    freedom = int(min(count - size, 2 * min(days.policy.sum(), (~days.policy).sum()) - 2))
-    ratio = Estimate(float(np.log(acted.sum() / without.sum())), float(np.sqrt(variance)), max(freedom, 1))
-    return CostRatio(ratio, without, terms)
+        apart = [(gradient @ (other.costs - best.costs).sum(1)) ** 2 for _, other in rivals]
+        doubt += np.sqrt(np.average(apart, weights=[support for support, _ in rivals]))
+    main = chosen[-1][0]
+    variance = _variance(days.number, weights, residuals, main.size) + doubt**2
+    freedom = int(min(len(days.number) - main.size, 2 * min(days.policy.sum(), (~days.policy).sum()) - 2))
+    ratio = Estimate(float(np.log(totals[1] / totals[0])), float(np.sqrt(variance)), max(freedom, 1))
+    return CostRatio(ratio, np.array([best.costs[0] for best, _, _ in chosen]), main.names)
+
+
+def _choose(days: TrialDays, cost: Floats) -> tuple[_Regression, Floats, list[tuple[float, _Regression]]]:
+    """The regression that predicts best, each day's expected error, and all of them with their support."""
+    used = np.isfinite(cost)
+    plain = [
+        (kinds, _fit(candidate, days.policy, cost))
+        for kinds in _kinds(days, used)
+        for candidate in islice(_curves(days, used, kinds, extras=False), 2)
+    ]
+    spread = np.sqrt(np.median([fit.costs.mean(0)[used] for _, fit in plain], 0) + 0.1 * cost[used].mean())
+
+    def loss(fit: _Regression) -> float:
+        return float(((fit.residuals / spread) ** 2).sum()) + 1e-300
+
+    kinds, _ = min(plain, key=lambda pair: loss(pair[1]))
+    candidates = [*_curves(days, used, kinds), *_lines(days, cost)]
+    # A side that used nothing has no logarithm.
+    if min(cost[used & (days.policy == side)].mean() for side in (False, True)) < 0.02 * cost[used].mean():
+        candidates = [each for each in candidates if not each.log_link]
+    fits = [_fit(candidate, days.policy, cost) for candidate in candidates]
+    # With few days, a curve can fit them all and run away on the side that it did not see.
+    fits = [fit for fit in fits if fit.costs.max() <= 3 * cost[used].max()] or fits[-1:]
+    best = min(fits, key=loss)
+    return best, spread, [((loss(best) / loss(fit)) ** (used.sum() / 8), fit) for fit in fits]
 
 
 def difference(days: TrialDays, values: Floats) -> Estimate | None:
@@ -122,7 +154,7 @@ def difference(days: TrialDays, values: Floats) -> Estimate | None:
         leverage = np.minimum((matrix * inverse.T).sum(1), 0.95)
         residuals = (values[used] - matrix @ coefficients) / (1 - leverage)
         if best is None or (residuals**2).sum() < best[0]:
-            variance = _variance(days.number[used], inverse[-1:], residuals[None], 0, matrix.shape[1])
+            variance = _variance(days.number[used], inverse[-1:], residuals[None], matrix.shape[1])
             found = Estimate(float(coefficients[-1]), float(np.sqrt(variance)), len(matrix) - matrix.shape[1])
             best = (residuals**2).sum(), found
     return None if best is None else best[1]
@@ -151,9 +183,30 @@ def _kinds(days: TrialDays, used: NDArray[np.bool_]) -> Iterator[list[Floats]]:
             yield [flag.astype(float) for flag in flags]
 
 
-def _loss_with(days: TrialDays, cost: Floats, used: NDArray[np.bool_], kinds: list[Floats]) -> float:
-    plain = islice(_designs(days, used, kinds, extras=False), 2)
-    return min(_fit(design, days.policy, cost, used).loss for design, _ in plain)
+def _curves(
+    days: TrialDays, used: NDArray[np.bool_], kinds: list[Floats], *, extras: bool = True
+) -> Iterator[_Candidate]:
+    for design, names in _designs(days, used, kinds, extras=extras):
+        without, acted = (np.column_stack([design, np.full(len(used), side)]) for side in (0.0, 1.0))
+        yield _Candidate(without, acted, True, names)
+
+
+def _lines(days: TrialDays, cost: Floats) -> Iterator[_Candidate]:
+    """Regressions on degrees, in which each kind of day scales the whole load."""
+    used = np.isfinite(cost)
+    for number, kinds in enumerate(islice(_kinds(days, used), 2)):
+        calendar = np.column_stack([np.ones(len(used)), *kinds])
+        usual = np.maximum(calendar @ np.linalg.lstsq(calendar[used], cost[used])[0], 0) / cost[used].mean()
+        loads = [[usual]] * (not number) + [
+            [usual, *(usual * k for k in pair if (k[used] > 0.1).sum() >= 4)] for pair in days.degrees
+        ]
+        for place, load in enumerate(loads):
+            for own in ([calendar[:, 0]], [usual], *[load] * (len(load) > 1)):
+                design = np.column_stack([calendar, *load[1:]])
+                if (number, place) == (0, 0) or 3 * (design.shape[1] + len(own)) <= used.sum():
+                    without, acted = (np.column_stack([design, *(side * k for k in own)]) for side in (0, 1))
+                    names = ["kind of day"] * bool(kinds) + ["heating and cooling degrees"] * (len(load) > 1)
+                    yield _Candidate(without, acted, False, names)
 
 
 def _designs(
@@ -202,41 +255,51 @@ def _spline(values: Floats, used: NDArray[np.bool_], count: int) -> list[Floats]
     return [x, *(cube - cubes[-1] for cube in cubes[:-1])]
 
 
-def _fit(design: Floats, policy: NDArray[np.bool_], cost: Floats, used: NDArray[np.bool_]) -> _PoissonFit:
-    matrix, scale = np.column_stack([design, policy])[used], cost[used].mean()
-    y = cost[used] / scale
-    mean, ridge = (y + 0.2) / 1.2, 1e-8 * np.eye(matrix.shape[1])
-    for _ in range(30):  # iteratively reweighted least squares
-        solve = np.linalg.inv((matrix.T * mean) @ matrix + ridge) @ matrix.T
-        coefficients = solve @ (mean * np.log(mean) + y - mean)
-        mean, before = np.exp(np.clip(matrix @ coefficients, -14, 14)), mean
-        if np.abs(mean - before).max() < 1e-4:
-            break
-    leverage = np.minimum((matrix * solve.T).sum(1) * mean, 0.95)
-    left_out = (y - mean) / (1 - leverage)
-    return _PoissonFit(
-        effect=float(coefficients[-1]),
-        without=scale * np.exp(np.clip(design @ coefficients[:-1], -14, 14)),
-        weights=solve[-1] * np.sqrt(mean),
-        residuals=left_out / np.sqrt(mean),
-        loss=float((left_out**2).sum()),
+def _fit(candidate: _Candidate, policy: NDArray[np.bool_], cost: Floats) -> _Regression:
+    used, sides = np.isfinite(cost), np.stack([candidate.without, candidate.acted])
+    matrix, scale = np.where(policy[:, None], sides[1], sides[0])[used], cost[used].mean()
+    y, ridge = cost[used] / scale, 1e-8 * np.eye(matrix.shape[1])
+    if candidate.log_link:
+        mean = (y + 0.2) / 1.2
+        for _ in range(30):  # iteratively reweighted least squares
+            solve = np.linalg.inv((matrix.T * mean) @ matrix + ridge) @ matrix.T
+            coefficients = solve @ (mean * np.log(mean) + y - mean)
+            mean, before = np.exp(np.clip(matrix @ coefficients, -14, 14)), mean
+            if np.abs(mean - before).max() < 1e-4:
+                break
+        predicted = slopes = np.exp(np.clip(sides @ coefficients, -14, 14))
+        leverage = (matrix * solve.T).sum(1) * mean
+    else:
+        solve = np.linalg.inv(matrix.T @ matrix + ridge) @ matrix.T
+        mean, predicted, slopes = matrix @ solve @ y, sides @ solve @ y, np.ones(sides.shape[:2])
+        leverage = (matrix * solve.T).sum(1)
+    # On a day that is left out, the weather may lie beyond what the fit saw.
+    predicted = np.where(used, predicted, np.clip(predicted, 0, predicted[:, used].max()))
+    linear = (y - mean) / (1 - np.minimum(leverage, 0.98))
+    # Under the log link, a day's pull on its own prediction is a factor.
+    left_out = y - mean * np.exp(np.clip((y - mean - linear) / np.maximum(mean, 1e-6), -5, 5))
+    return _Regression(
+        costs=scale * predicted,
+        weights=np.einsum("sd,sdt->st", np.minimum(slopes, slopes[:, used].max()), sides) @ solve,
+        residuals=scale * np.where(candidate.log_link, left_out, linear),
         size=matrix.shape[1],
+        names=candidate.names,
     )
 
 
-def _variance(number: NDArray[np.int64], weights: Floats, residuals: Floats, main: int, size: int) -> float:
+def _variance(number: NDArray[np.int64], weights: Floats, residuals: Floats, size: int) -> float:
     """The jackknife's variance, widened where one day's error carries into the next.
 
     The errors are taken to be autoregressive. With days drawn by lot that changes little; with whole weeks on
-    each side it matters. `main` is the part of the day whose errors give the correlation.
+    each side it matters. The last part of the day gives the correlation.
     """
     variance = float(((weights * residuals).sum(0) ** 2).sum())
-    errors, adjacent = residuals[main], np.diff(number) == 1
+    errors, adjacent = residuals[-1], np.diff(number) == 1
     if not adjacent.any() or not variance:
         return variance
     seen = (errors[1:] * errors[:-1])[adjacent].mean() / max((errors**2).mean(), 1e-300)
     # Fitted terms absorb part of the correlation.
     correlation = np.clip(seen + (1 + size * max(seen, 0) + 3 * seen) / len(number), 0, MOST_CORRELATION)
-    own = weights[main]
+    own = weights[-1]
     widening = own @ correlation ** np.abs(number[:, None] - number) @ own / max(own @ own, 1e-300)
     return variance * max(float(widening), 1.0)

@@ -17,7 +17,7 @@ def findings(result: Mapping[str, Any]) -> Iterator[str]:
         * bool(result["days_left_out"])
     )
     yield f"Saving: {_saving(result)} of an energy cost of ${result['usd_per_day']:,.2f} a day."
-    fuels = [f"{fuel} {_saving(result[fuel])}" for fuel in ("electricity", "gas") if result[fuel]]
+    fuels = [f"{fuel} {_energy(result[fuel])}" for fuel in ("electricity", "gas") if result[fuel]]
     if fuels:
         yield f"Energy saved: {'; '.join(fuels)}."
     yield _settled(result)
@@ -43,6 +43,13 @@ def _range(ends: Sequence[float], form: str = ".1f") -> str:
 
 def _saving(part: Mapping[str, Any]) -> str:
     return f"{part['saving_pct']:.1f}% ({_range(part['saving_ci_pct'])})"
+
+
+def _energy(fuel: Mapping[str, Any]) -> str:
+    if fuel["saving_pct"] is not None:
+        return _saving(fuel)
+    ours, theirs = fuel["policy_kwh_per_day"], fuel["building_kwh_per_day"]
+    return f"is {ours:,.0f} kWh a day with the policy and {theirs:,.0f} without"
 
 
 def _settled(result: Mapping[str, Any]) -> str:

@@ -36,7 +36,15 @@ from bldgctl.field.trial.days import (
     split_days,
     trial_proper,
 )
-from bldgctl.field.trial.estimate import CostRatio, Floats, TrialDays, cost_ratio, days_to_settle, difference
+from bldgctl.field.trial.estimate import (
+    BASES_C,
+    CostRatio,
+    Floats,
+    TrialDays,
+    cost_ratio,
+    days_to_settle,
+    difference,
+)
 from bldgctl.field.trial.switchback import Switchback, read_switchback
 from bldgctl.telemetry.table import load_telemetry
 from bldgctl.telemetry.weather.load import load_weather
@@ -208,7 +216,8 @@ def _measure(
         bridged(table[columns], step).sum(axis=1, skipna=False).to_numpy(float) / 1000 for columns in meters
     ]
     usd = (np.column_stack(kw) * site.usd_per_kwh(table.index)).sum(1)
-    outside_c, sun = _weather(building, table, split)
+    air_c, sun = _weather(building, table, split)
+    outside_c = split.mean(air_c, cover=0.7)
     workday = site.dates((split.dates + DAY / 2).tz_localize(site.config.timezone))["workday"]
     weekday = split.dates.day_of_week.to_numpy()
     # A holiday is like no other day, and a trial has too few to learn from.
@@ -236,6 +245,10 @@ def _measure(
         }
     yesterday_c = np.append(outside_c[0], outside_c[:-1])
     known = np.isfinite(outside_c[used]).all()
+
+    def degrees(beyond_k: Floats) -> Floats:
+        return np.nan_to_num(split.mean(np.maximum(beyond_k, 0), ~split.early)[used])
+
     days = TrialDays(
         number=np.flatnonzero(used),
         policy=split.policy[used],
@@ -245,6 +258,7 @@ def _measure(
         outside_c=outside_c[used] if known else None,
         yesterday_c=np.where(np.isnan(yesterday_c), outside_c, yesterday_c)[used] if known else None,
         sun_w_m2=sun[used] if np.isfinite(sun[used]).all() else None,
+        degrees=[(degrees(low - air_c), degrees(air_c - high)) for low, high in BASES_C] if known else (),
     )
     parts = _parts(split, usd, used)
     if (cost := _ratio(days, parts)) is None:
@@ -257,8 +271,8 @@ def _measure(
             "that of those whole days, and not of its hours alone."
         )
     fuels = {
-        name: _ratio(days, _parts(split, each, used))
-        for name, each in zip(("electricity", "gas"), kw, strict=True)
+        name: _fuel(days, _parts(split, each, used), split.parts(kw[0] + kw[1])[1][used]) if columns else None
+        for name, each, columns in zip(("electricity", "gas"), kw, meters, strict=True)
     }
     return result | {
         "start": f"{split.dates[used][0]:%F}",
@@ -267,7 +281,7 @@ def _measure(
         "more_days": days_to_settle(cost, sum(sides), LEAST_SAVING_PCT),
         "adjusted_for": cost.terms,
         "usd_per_day": float(cost.without.sum(0).mean()),
-        **{name: None if ratio is None else _saving(ratio) for name, ratio in fuels.items()},
+        **fuels,
         "discomfort": _discomfort(site, table, split, days, used),
         # For the report: the hours after the washout, which every day has.
         "daily": {
@@ -285,22 +299,32 @@ def _saving(ratio: CostRatio) -> dict[str, Any]:
     return {"saving_pct": ratio.saving_pct, "saving_ci_pct": ratio.interval_pct}
 
 
+def _fuel(days: TrialDays, parts: Sequence[Floats], all_kwh: Floats) -> dict[str, Any]:
+    """A fuel that the building's own control hardly uses has no share to save: it gets its mean use."""
+    sides = {"building_kwh_per_day": ~days.policy, "policy_kwh_per_day": days.policy}
+    means = {key: sum(float(np.nanmean(part[side])) for part in parts) for key, side in sides.items()}
+    sizable = parts[-1][~days.policy].sum() > 0.05 * all_kwh[~days.policy].sum()
+    ratio = _ratio(days, parts) if sizable else None
+    return means | (_saving(ratio) if ratio else {"saving_pct": None, "saving_ci_pct": None})
+
+
 def _parts(split: DaySplit, per_hour: Floats, used: Any) -> list[Floats]:
     """The early hours, if enough days on each side keep theirs, and the rest of the day."""
     early, late = (part[used] for part in split.parts(per_hour))
     kept = [early[np.isfinite(early) & (split.policy[used] == side)] for side in (True, False)]
-    enough = min(map(len, kept)) >= 3 and kept[1].sum() > 0 and min(each.min() for each in kept) >= 0
-    return [early, late] if enough else [late]
+    return [early, late] if min(map(len, kept)) >= 3 else [late]
 
 
 def _ratio(days: TrialDays, parts: Sequence[Floats]) -> CostRatio | None:
     late = parts[-1]
-    sound = late.min() >= 0 and min((late[days.policy == side] > 0).sum() for side in (True, False)) >= 3
-    return cost_ratio(days, parts) if sound else None
+    if late.min() < 0 or min((late[days.policy == side] > 0).sum() for side in (True, False)) < 3:
+        return None
+    # Early hours in which nothing runs on either side add nothing.
+    return cost_ratio(days, [np.maximum(part, 0) for part in parts if np.nanmax(part) > 0])
 
 
 def _weather(building: Building, table: pd.DataFrame, split: DaySplit) -> tuple[Floats, Floats]:
-    """Each day's mean outside temperature and sun, from the log or else from a dated weather file."""
+    """Each row's outside temperature, from the log or else a dated weather file; and each day's mean sun."""
 
     def logged(field: str) -> Floats:
         columns = [name for name in table if field_of(name) == field]
@@ -314,7 +338,7 @@ def _weather(building: Building, table: pd.DataFrame, split: DaySplit) -> tuple[
     if np.isnan(outside_c).mean() > 0.05 and (building.path / WEATHER).exists():
         found = load_weather(building, table.index)
         outside_c = np.where(np.isnan(outside_c) & found.measured, found.table["outside_c"], outside_c)
-    return split.mean(outside_c, cover=0.7), split.mean(logged(fields.GHI), cover=0.7)
+    return outside_c, split.mean(logged(fields.GHI), cover=0.7)
 
 
 def _doubts(days: TrialDays, split: DaySplit, step: pd.Timedelta, *, both_parts: bool) -> list[str]:
