@@ -80,7 +80,7 @@ def _describe(building: Building, telemetry: Telemetry, devices: set[str]) -> di
         "masked": dict(+masked),
         "masked_by_point": {name: dict(counts) for name, counts in telemetry.quality.items() if counts},
         "unlabelled_devices": sorted(
-            {name.rpartition("@")[0] for name in table} - devices - {fields.WEATHER}
+            {name.rpartition("@")[0] for name in table} - devices - {fields.WEATHER, fields.CONTROLLER}
         ),
     }
 

@@ -308,6 +308,24 @@ def test_a_port_in_use_and_a_network_with_no_device_are_bad_input(run, device):
     assert done.code == 2 and "no device answers" in done.err
 
 
+def test_in_real_time_a_policy_is_asked_every_five_minutes_and_each_day_joins_the_telemetry(
+    run, building, device, monkeypatch
+):
+    times = pd.date_range("2023-05-01T23:48", periods=20, freq="min", tz="America/Chicago").tz_convert("UTC")
+    monkeypatch.setattr("bldgctl.field.run.wall_clock", lambda *_: iter(times))
+    stored = []
+
+    def policy(*_):
+        stored.append((building.path / "telemetry.parquet").exists())
+        return {WATER: 40.0}
+
+    assert run(policy, "--write", "--every", 60, steps=20).json["steps"] == 20
+    assert stored == [False, False, False, True]
+    # 60 K an hour is 1 K a minute. The first step may take five minutes' worth.
+    assert device.values(WATER)[:4] == pytest.approx([60, 59, 58, 57])
+    assert len(load_telemetry(building).table) == 4 and not list(building.path.glob("run/pending/*"))
+
+
 def test_a_switchback_follows_its_recorded_draw_over_a_restart(run, building, device):
     from bldgctl.field.trial.switchback import Switchback
 

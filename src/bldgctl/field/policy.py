@@ -142,6 +142,11 @@ class PolicyThread:
             return Fault("policy", f"the policy has not answered in {self._timeout_s:g} s")
         return self._answer.result()
 
+    def finish(self) -> None:
+        """After a signal, give it a moment: JAX aborts if Python exits while it is compiling."""
+        if self._answer is not None and self._stop.reason:
+            wait([self._answer], 20)
+
     def _is_due(self, time: pd.Timestamp) -> bool:
         on_time = self._asked_at is not None and self._asked_at.round(STEP) == time.round(STEP)
         return self._interrupted or not on_time

@@ -114,6 +114,7 @@ def run(
                     log.warning("%s", _still_held(building, folder, held))
                 if not file.clock:
                     join_telemetry(building, rehearsal=rehearsal)
+        supervisor.policy.finish()
     building.remember()
     return _result(building, policy, folder, supervisor) | {"unreleased": held}
 
