@@ -14,7 +14,6 @@ FIELDS = fields.UNITS | {
     "discharge_air_temperature_setpoint": "degC",
     "return_water_temperature_sensor": "degC",
     "outside_air_wetbulb_temperature_sensor": "degC",
-    "zone_air_co2_concentration_sensor": "ppm",
     "zone_air_co2_concentration_setpoint": "ppm",
 }
 """The unit of each field that can be stored: the glossary's, and some of the archive's that no model uses."""

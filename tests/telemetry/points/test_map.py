@@ -148,3 +148,46 @@ def test_raw_vav10_needs_no_map(data):
 )
 def test_the_sample_exports(data, cli, file, rows):
     assert cli("import", "A", data / "exports" / file, "--json").json["rows"] == rows
+
+
+@pytest.mark.parametrize(
+    ("name", "level", "column"),
+    [
+        ("FCU-3 Fan Speed (%)", 40, f"FCU-3@{fields.FAN_SPEED}"),
+        ("FCU-3 CHW Valve (%)", 40, f"FCU-3@{fields.COOLING_VALVE}"),
+        ("FCU-3 Valve (%)", 40, None),
+        ("VAV-3 Valve (%)", 40, f"VAV-3@{fields.REHEAT_VALVE}"),
+        ("Rad-2 Valve (%)", 40, f"Rad-2@{fields.RADIATOR_VALVE}"),
+        ("Shop Cooling Output (%)", 50, f"Shop@{fields.COOLING_STAGE}"),
+        ("Shop Heating Output (%)", 50, f"Shop@{fields.HEATING_STAGE}"),
+        ("Shop Cool Stage 2 (%)", 50, None),
+        ("Shop Power (kW)", 5, f"Shop@{fields.HVAC_POWER}"),
+        ("Shop Supply Air Temp (°C)", 15, f"Shop@{fields.DISCHARGE_TEMPERATURE}"),
+        ("T_slab", 24, f"Floor loop@{fields.SLAB_TEMPERATURE}"),
+        ("Heat pump power (kW)", 7, f"Heat pump@{fields.HVAC_POWER}"),
+        ("HP-1 Supply Temp (°C)", 45, f"HP-1@{fields.WATER_TEMPERATURE}"),
+        ("Chiller 2 Power (kW)", 90, f"Chiller 2@{fields.COOLING_POWER}"),
+        ("Chilled water load (ton)", 90, f"meter@{fields.CHILLED_WATER_COLD}"),
+        ("District heating (kW)", 90, f"meter@{fields.HOT_WATER_HEAT}"),
+        ("Main Meter (kW)", 90, f"meter@{fields.BUILDING_POWER}"),
+    ],
+)
+def test_a_kind_of_equipment_gives_its_tags_and_its_fields(cli, root, tmp_path, name, level, column):
+    (root / "A").mkdir(parents=True)
+    (root / "A/building.yaml").write_text("timezone: UTC")
+    (root / "A/devices.yaml").write_text(
+        "devices: [{name: Shop, type: rooftop_unit}, {name: Floor loop, type: radiant_slab}]"
+    )
+    frame(**{"Shop Zone Temp": 21, name: level}).to_csv(tmp_path / "log.csv")
+    assert cli("import", "A", tmp_path / "log.csv", "--json").json["columns"][1:] == [column] * bool(column)
+
+
+def test_a_point_that_could_be_either_air_handlers_is_left_unused():
+    found = read_frame(frame(**{"AHU-1 MAT": 60, "AHU-2 MAT": 61, "SAT": 55}))
+    assert found.result["unused"] == {"SAT": "it does not say whose it is"}
+
+
+def test_letters_inside_a_folders_code_name_no_device(tmp_path):
+    (tmp_path / "x01ah2").mkdir()
+    frame(**{"T_out (°C)": 5, "Temp": 21}).to_csv(tmp_path / "x01ah2/log.csv")
+    assert list(read(tmp_path / "x01ah2/log.csv").table) == [OUTSIDE, f"zone@{fields.ZONE_TEMPERATURE}"]

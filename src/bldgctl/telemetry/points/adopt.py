@@ -4,13 +4,13 @@ import json
 from collections.abc import Sequence
 
 from bldgctl.building import fields
-from bldgctl.building.devices import Device, Devices
+from bldgctl.building.devices import KINDS, Device, Devices
 from bldgctl.building.directory import DEVICES, Building
 from bldgctl.building.files import write_text
 from bldgctl.building.yaml_edit import revised_text
 from bldgctl.errors import InputError
 from bldgctl.telemetry.notes import Notes, some
-from bldgctl.telemetry.points.guessing.names import key_of
+from bldgctl.telemetry.points.guessing.names import key_of, type_of_tag
 from bldgctl.telemetry.points.map import Use
 from bldgctl.telemetry.units import FIELDS
 
@@ -24,7 +24,7 @@ _OF_BOILERS = {fields.WATER_TEMPERATURE, fields.WATER_SETPOINT}
 def adopt(
     building: Building, devices: Sequence[Device], uses: Sequence[Use], stored: Sequence[str], notes: Notes
 ) -> list[str]:
-    """Add the air handlers and the boiler of this import to devices.yaml, and name what stays unlisted.
+    """Add the air handlers and the heating plant of this import to devices.yaml, and name the rest.
 
     `stored` are the columns of earlier imports. Returns the names that were added.
     """
@@ -38,11 +38,17 @@ def adopt(
     zones = {name for name in logged if fields.ZONE_TEMPERATURE in logged[name]}
     revised = list(devices)
     if not zones or zones & listed:  # else devices.yaml has yet to be given the logged names
-        handlers = [name for name in central if logged[name] & _OF_HANDLERS]
+        handlers = [
+            name
+            for name in central
+            if logged[name] & _OF_HANDLERS and type_of_tag(name) in ("", "air_handler")
+        ]
         revised = _with_handlers(building, revised, handlers, set(logged), uses)
         boilers = [name for name in central if logged[name] & _OF_BOILERS and name not in handlers]
-        if len(boilers) == 1 and not any(device.type == "boiler" for device in devices):
-            revised.append(Device(name=boilers[0], type="boiler"))
+        if len(boilers) == 1 and not any(fields.WATER_TEMPERATURE in KINDS[d.type].fields for d in devices):
+            kind = type_of_tag(boilers[0])
+            heats = kind and fields.WATER_TEMPERATURE in KINDS[kind].fields
+            revised += [Device(name=boilers[0], type=kind or "boiler")] if heats or not kind else []
     added = revised[len(devices) :]
     if added:
         path = building.path / DEVICES

@@ -1,13 +1,16 @@
-"""Whether a column's values bear out what its name suggests."""
+"""Whether a column's unit and values bear out what its name suggests."""
+
+import re
 
 import numpy as np
 
 from bldgctl.building import fields
+from bldgctl.telemetry.points.guessing.names import Name, number_of
 from bldgctl.telemetry.points.unit_choice import possible_scales
 from bldgctl.telemetry.quality import believable
 from bldgctl.telemetry.resample import DAY, Values
 from bldgctl.telemetry.timestamps.align import Trend
-from bldgctl.telemetry.units import FIELDS, Unit
+from bldgctl.telemetry.units import FIELDS, NO_UNIT, Unit, find_unit
 
 ROOM_C = (10.0, 34.0)
 """Where the median must lie for a temperature with no word such as `zone` to be taken for a room's."""
@@ -15,8 +18,25 @@ ROOM_SWING_K = 8.0
 """The same, for its usual range within a day."""
 
 
-def objection(trend: Trend, field: str, unit: Unit | None, *, vague: bool) -> str:
-    """Why these readings cannot be of `field`, or nothing."""
+def objection(trend: Trend, name: Name, field: str, unit: Unit | None, *, vague: bool) -> str:
+    """Why a trend cannot be taken for `field`, or nothing."""
+    written = trend.point.unit
+    if name.strange:
+        return f"the word '{name.strange[0]}' in its name is not known"
+    if not find_unit(written) and written.lower() not in NO_UNIT:
+        return f"its unit, '{written}', is not known"
+    if "electrical" in field and unit and re.search("btu|ton|therm", unit.name, re.I):
+        return f"{unit.name} is a unit of heat, and not of electricity"
+    if "stage" in name.said and number_of(name.phrase):
+        return "it is one stage, and the field is the share of all stages"
+    if field == fields.OCCUPANCY and "people" not in name.said and is_binary(trend):
+        return "it is a schedule, and no count of people"
+    if field == fields.RUN_COMMAND and not is_binary(trend):
+        return "its values are not 0 and 1"
+    return _against_values(trend, field, unit, vague=vague)
+
+
+def _against_values(trend: Trend, field: str, unit: Unit | None, *, vague: bool) -> str:
     values = believable(trend.values)
     base = FIELDS[field]
     if base == "degC" and values.size:

@@ -26,7 +26,7 @@ from bldgctl.telemetry.points.map import WEATHER_FIELDS, Unused, Use, plain_rule
 from bldgctl.telemetry.points.unit_choice import unit_in_name
 from bldgctl.telemetry.readers.header import VALUE_WORD
 from bldgctl.telemetry.timestamps.align import Trend
-from bldgctl.telemetry.units import FIELDS, NO_UNIT, STATE, find_unit
+from bldgctl.telemetry.units import FIELDS, STATE, find_unit
 
 _NO_FIELD = "its name matches no field"
 _ROOMS = re.compile(
@@ -66,29 +66,33 @@ def guess(
     for trend, (name, setting) in read.items():
         if name.found_by in ("lead", "tail") and key_of(name.device) in rooms and trend not in sensors:
             found[trend] = _misspelt(trend) or _guess(trend, replace(name, equipment="zone"), setting)
+        elif (name.found_by, name.equipment) == ("pattern", "plant") and key_of(name.device) in rooms:
+            found[trend] = _guess(trend, replace(name, equipment="zone", type=""), setting)
     guesses = [one for one in found.values() if isinstance(one, Guess)]
     unused = {trend: why for trend, why in found.items() if isinstance(why, Unused)}
     unused |= _unsupported(guesses, devices, stored)
     guesses = named(told_apart([one for one in guesses if one.trend not in unused]), devices, stored)
-    return _without_rivals(guesses, unused), unused
+    unused |= {
+        one.trend: Unused("it does not say whose it is", field=one.field)
+        for one in guesses
+        if not one.name.device
+    }
+    return _without_rivals([one for one in guesses if one.name.device], unused), unused
 
 
 class _Setting:
     """What a table's file, folders and other columns say of the columns that name no device."""
 
     def __init__(self, trend: Trend, names: Sequence[Name], reader: NameReader) -> None:
-        self.device, self.prefix = "", ""
+        self.device = self.prefix = self.type = ""
         self.equipment: Equipment | None = None
         point = trend.point
         for part in (point.caption, *reversed(point.context[-3:])):
-            if (found := reader.device_in(part)) and (
-                found[0].found_by == "list" or number_of(found[0].device)
-            ):
-                self.device, self.equipment, self.prefix = (
-                    found[0].device,
-                    found[0].equipment,
-                    part[: found[1]],
-                )
+            found = reader.device_in(part)
+            if found and part[: found[1]][-1:].isalnum() and not part[found[1]].isupper():
+                found = None  # letters inside a longer code, such as a temporary folder's
+            if found and (found[0].found_by == "list" or number_of(found[0].device)):
+                self.device, self.type, self.prefix = found[0].device, found[0].type, part[: found[1]]
             self.equipment = self.equipment or (found[0].equipment if found else kind_named(part))
             if self.equipment:
                 break
@@ -151,36 +155,24 @@ def _guess(trend: Trend, name: Name, setting: _Setting) -> Guess | Unused:
     hinted = next(iter(unit_in_name(name.phrase)), None)
     name = _placed(name, setting, temperature=bool(stated and stated.base == "degC"))
     field = field_for(
-        name.said, name.equipment, stated or (hinted if hinted and hinted.base != "degC" else None)
+        name.said, name.equipment, stated or (hinted if hinted and hinted.base != "degC" else None), name.type
     )
     if field is None:
-        field = field_for(name.said, name.equipment, None)
+        field = field_for(name.said, name.equipment, None, name.type)
         return Unused(f"it is in {point.unit}, which {field} is not" if field and stated else _NO_FIELD)
     if (
         field == fields.FAN_SPEED
         and "speed" not in name.said
         and is_binary(trend)
         and np.nanmax(trend.values) == 1
+        and name.equipment != "zone"
     ):
         field = fields.RUN_COMMAND
     vague = field == fields.ZONE_TEMPERATURE and "zone" not in name.said
-    if name.strange:
-        why = f"the word '{name.strange[0]}' in its name is not known"
-    elif vague and setting.of_weather and not (setting.has_outside or name.equipment):
-        why = "it is in a table of weather, and its name does not say that it is a room's"
-    elif not stated and point.unit.lower() not in NO_UNIT:
-        why = f"its unit, '{point.unit}', is not known"
-    elif field == fields.OCCUPANCY and "people" not in name.said and is_binary(trend):
-        why = "it is a schedule, and no count of people"
-    elif field == fields.RUN_COMMAND and not is_binary(trend):
-        why = "its values are not 0 and 1"
-    elif "electrical" in field and stated and re.search("btu|ton|therm", stated.name, re.I):
-        why = f"{stated.name} is a unit of heat, and not of electricity"
-    else:
-        why = objection(
-            trend, field, stated or (hinted if hinted and hinted.suits(field) else None), vague=vague
-        )
-    if why:
+    if vague and setting.of_weather and not (setting.has_outside or name.equipment):
+        return Unused("it is in a table of weather, and is not named as a room's", name.device, field)
+    unit = stated or (hinted if hinted and hinted.suits(field) else None)
+    if why := objection(trend, name, field, unit, vague=vague):
         return Unused(why, name.device, field)
     doubt = 3 * vague + bool(name.label) + (stated == STATE and FIELDS[field] == "%")
     doubt += len(name.said & {"occupied", "start", "heat"}) + (name.found_by == "number")
@@ -203,20 +195,17 @@ def _placed(name: Name, setting: _Setting, *, temperature: bool) -> Name:
         if said == {"temperature"} and not setting.has_outside:
             name = replace(name, said=said | (setting.said & {"supply", "return", "mixed", "water", "other"}))
     if not name.device or (name.found_by == "number" and setting.device):
-        found_by = "file" if setting.device else ""
-        name = replace(name, device=setting.device, found_by=found_by, prefix=setting.prefix)  # type: ignore[arg-type]
-        in_zone = setting.of_a_box or (setting.of_a_zone and "supply" not in said) or bool(said & _OF_BOXES)
-        if (
-            said & {"building", "gas", "hvac", "electric"}
-            and not said & {"zone", "temperature"}
-            and not setting.equipment
-        ):
-            in_zone = False
-        return replace(
+        name = replace(
             name,
-            equipment=setting.equipment
-            or ("zone" if in_zone and "outside" not in said and "sun" not in said else None),
+            device=setting.device,
+            found_by="file" if setting.device else "",
+            prefix=setting.prefix,
+            type=setting.type,
         )
+        in_zone = setting.of_a_box or (setting.of_a_zone and "supply" not in said) or bool(said & _OF_BOXES)
+        metered = said & {"building", "gas", "hvac", "electric"} and not said & {"zone", "temperature"}
+        in_zone = in_zone and not (metered or said & {"outside", "sun"})
+        return replace(name, equipment=setting.equipment or ("zone" if in_zone else None))
     if (
         name.found_by == "number"
         and len(name.device) < 3

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from bldgctl.building.devices import Device
+from bldgctl.building.devices import KINDS, Device
 from bldgctl.telemetry.points.guessing.vocabulary import meaning, words
 from bldgctl.telemetry.units import find_unit
 
@@ -17,17 +17,40 @@ _NUMBER = r"\d+(?:[A-Z](?![A-Za-z]))?"
 _ID = rf"[-_ .#]*(?:[A-Z]{{1,2}}[-_]?)?{_NUMBER}(?:[-_.](?!(?:19|20)\d\d[-_]?\d\d){_NUMBER}(?![A-Z]{{2}}-))*"
 _LETTER = r"[-_ ]?[A-SU-Z](?=[-_ .:/]+[A-Za-z])"
 _START = r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z]))"
-_BOXES = "fp?vav|vav(?:box)?|vvb|vvt|vma|cav|fpb|fcu|atu|tu|box"
-_HANDLERS = "ahu|rtu|mau|doas|air[-_ ]?handler"
+_HANDLER_TAGS = ("ahu", "rtu", "mau", "doas", "air[-_ ]?handler")
+_TYPES = {
+    **{alias: kind.name for kind in KINDS.values() for alias in (kind.name.replace("_", ""), *kind.aliases)},
+    **dict.fromkeys(("vavbox", "fpvav", "fvav", "vvb", "vvt", "vma", "cav", "fpb", "atu", "tu"), "vav"),
+    **dict.fromkeys(("rtu", "mau", "doas", "ac", "ah", "acu"), "air_handler"),
+    "blr": "boiler",
+}
+"""The kind of device that each tag stands for. An RTU is an air handler, unless devices.yaml says not."""
+
+
+def _tags(place: str, *, words: bool) -> str:
+    """A pattern for the tags of a place: those that are also `words` of a point's name, or the rest."""
+    tags = (
+        tag
+        for tag, kind in _TYPES.items()
+        if KINDS[kind].place == place and kind not in ("air_handler", "sensor")
+    )
+    chosen = sorted((tag for tag in tags if bool(meaning(tag)) == words), key=len, reverse=True)
+    return "|".join("[-_ ]?".join(tag) if len(tag) > 6 else tag for tag in chosen) or "(?!)"
+
+
+_BOXES, _HANDLERS = _tags("zone", words=False), "|".join(_HANDLER_TAGS)
 ROOM = re.compile("zone|zn|room|rm|space|raum|office", re.I)
 _USUAL: list[tuple[Equipment, re.Pattern[str]]] = [
     ("zone", re.compile(rf"{_START}(?i:{_BOXES})(?:[-_ ](?:RH|CO)\b)?(?:{_ID}|{_LETTER})")),
     ("zone", re.compile(rf"{_START}(?i:{ROOM.pattern})(?:{_ID}|{_LETTER})")),
     ("air_handler", re.compile(rf"{_START}(?:(?i:{_HANDLERS})(?:{_ID}|(?![a-z]))|(?i:ac|ah|acu){_ID})")),
-    ("plant", re.compile(rf"{_START}(?i:boiler|blr)(?:{_ID}|(?![a-z]))")),
+    ("plant", re.compile(rf"{_START}(?i:boiler|blr|heat[-_ ]?pump)(?:{_ID}|(?![a-z]))")),
+    ("plant", re.compile(rf"{_START}(?i:{_tags('plant', words=False)}){_ID}")),
+    ("zone", re.compile(rf"{_START}(?i:{_tags('zone', words=True)}){_ID}")),
+    ("plant", re.compile(rf"{_START}(?i:{_tags('plant', words=True)}){_ID}")),
 ]
 _KIND_ALONE: dict[Equipment, re.Pattern[str]] = {
-    "zone": re.compile(rf"(?<![a-z])({_BOXES})(e?s)?(?![a-z])|^(zones|rooms)$", re.I),
+    "zone": re.compile(rf"(?<![a-z\d])(?!box$|tu)({_BOXES})(e?s)?(?![a-z\d])|^(zones|rooms)$", re.I),
     "air_handler": re.compile(rf"({_HANDLERS})s?$", re.I),
     "plant": re.compile("boilers?$", re.I),
 }
@@ -50,6 +73,8 @@ class Name:
     """Words of the phrase that are not known."""
     prefix: str = ""
     """What comes before the device, which tells apart two devices of one name."""
+    type: str = ""
+    """The device's kind, as devices.yaml has it or as its tag suggests."""
     label: str = ""
     """Words between a device's tag and the phrase, as `Lobby` is in `VAV-1 Lobby Zone Temp`."""
 
@@ -68,6 +93,13 @@ def equipment_of(device: Device) -> Equipment | None:
     if device.in_zone:
         return "zone"
     return "air_handler" if device.type == "air_handler" else None if device.type == "meter" else "plant"
+
+
+def type_of_tag(name: str) -> str:
+    """The kind of device that a name such as FCU-3 stands for, if any."""
+    found = _usual(name)
+    tag = re.sub(r"[-_ ]", "", found[1][0].lower()) if found else ""
+    return _TYPES.get(max(filter(tag.startswith, _TYPES), key=len, default=""), "")
 
 
 def kind_named(text: str) -> Equipment | None:
@@ -145,9 +177,14 @@ class NameReader:
                 or (apart and device.in_zone and not device.name.isdigit() and len(device.name) > 1)
             ):
                 start = span[0] if inside else start
-                return Name(device.name, equipment_of(device), "list", "", frozenset()), start, end
+                return (
+                    Name(device.name, equipment_of(device), "list", "", frozenset(), type=device.type),
+                    start,
+                    end,
+                )
         if usual:
-            return Name(usual[1][0], usual[0], "pattern", "", frozenset()), *usual[1].span()
+            tag = usual[1][0]
+            return Name(tag, usual[0], "pattern", "", frozenset(), type=type_of_tag(tag)), *usual[1].span()
         return None
 
     def _listed_in(self, text: str) -> tuple[Device, int, int] | None:

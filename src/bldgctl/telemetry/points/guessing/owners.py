@@ -9,7 +9,7 @@ from itertools import permutations
 import numpy as np
 
 from bldgctl.building import fields
-from bldgctl.building.devices import Device
+from bldgctl.building.devices import KINDS, Device
 from bldgctl.telemetry.points.guessing.names import (
     ROOM,
     Equipment,
@@ -101,45 +101,75 @@ def _is_a_copy(one: Trend, other: Trend) -> bool:
 
 
 def named(guesses: Sequence[Guess], devices: Sequence[Device], stored: Sequence[str]) -> list[Guess]:
-    """Give each device one spelling, that of devices.yaml if it is there, and name those that have none."""
+    """Give each device one spelling, that of devices.yaml if it is there, and name those that have none.
+
+    A point that could belong to any of several air handlers or boilers is left with no device.
+    """
     guesses = [replace(one, name=replace(one.name, equipment=_equipment(one))) for one in guesses]
     known = [*(column.rpartition("@")[0] for column in stored), *(device.name for device in devices)]
     spell = _speller(guesses, known)
-    peers: dict[Equipment | None, dict[str, str]] = {}
-    for one in guesses:
-        if one.name.device and one.field not in WEATHER_FIELDS and one.name.found_by != "number":
-            peers.setdefault(one.name.equipment, {})[spell[one.name.device]] = one.name.found_by
-    listed = {kind: [device for device in devices if equipment_of(device) == kind] for kind in _DEFAULTS}
-    unnamed = {
-        one.name.equipment for one in guesses if not one.name.device and one.field not in WEATHER_FIELDS
-    }
-    names = {device.name for device in devices}
+    guesses = [one.of(spell[one.name.device]) for one in guesses]
+    indoors = [one for one in guesses if one.field not in WEATHER_FIELDS]
+    rooms = {
+        one.name.device for one in indoors if one.name.equipment == "zone" and one.name.found_by != "number"
+    } - {""}
+    central = [one for one in indoors if one.name.equipment != "zone"]
+    names, in_zones = {device.name for device in devices}, [device for device in devices if device.in_zone]
     result = []
     for one in guesses:
-        name, kind = spell[one.name.device], one.name.equipment
-        others, candidates = peers.get(kind, {}), [device.name for device in listed[kind]]
         if one.field in WEATHER_FIELDS:
-            name = fields.WEATHER
-        elif name in names:
-            pass
-        elif kind == "zone" and name:
-            name = _same_zone(name, {*others, *known}, listed["zone"], bare=one.name.found_by == "number")
-        elif kind == "zone" and (len(candidates) != 1 or others) and (own := _files_name(one.trend)):
-            name = next((other for other in known if key_of(other) == key_of(own)), own)
-            one = replace(one, name=replace(one.name, found_by="file"))
-        elif one.name.found_by == "number":
-            same = {other for other in (*others, *candidates) if number_of(other) == number_of(name)}
-            unlisted = f"{_DEFAULTS[kind].partition('-')[0]}-{name}" if kind else _DEFAULTS[kind]
-            name = same.pop() if len(same) == 1 else unlisted
-        elif not name or (kind and len(others) == 1):
-            # A site's own tag on some of one air handler's points, as in S-7_DAT-SP beside DAT.
-            tagged = kind in unnamed and list(others.values()) == ["lead"]
-            own = "" if tagged or not kind or len(others) != 1 else next(iter(others))
-            numbers = {number_of(own), *map(number_of, candidates)} - {()}
-            sole = len(candidates) == 1 and len(others) <= 1 and len(numbers) <= 1 and (kind or not name)
-            name = candidates[0] if sole and (kind != "zone" or not own) else own or _DEFAULTS[kind]
-        result.append(one.of(name))
+            one = one.of(fields.WEATHER)
+        elif one.name.device not in names and one.name.equipment == "zone":
+            one = _in_its_zone(one, rooms, in_zones, known)
+        elif one.name.device not in names:
+            one = one.of(_central_device(one, central, devices))
+        result.append(one)
     return result
+
+
+def _in_its_zone(one: Guess, rooms: set[str], listed: Sequence[Device], known: Sequence[str]) -> Guess:
+    """`rooms` are those that this import's names give."""
+    if one.name.device:
+        return one.of(
+            _same_zone(one.name.device, {*rooms, *known}, listed, bare=one.name.found_by == "number")
+        )
+    able = [device for device in listed if one.field in KINDS[device.type].fields]
+    if one.field == fields.ZONE_TEMPERATURE or len(able) != 1:
+        able = list(listed)
+    if len(able) == 1 and rooms <= {device.name for device in listed}:
+        return one.of(able[0].name)
+    if own := _files_name(one.trend):
+        own = next((other for other in known if key_of(other) == key_of(own)), own)
+        return replace(one, name=replace(one.name, device=own, found_by="file"))
+    return one.of(next(iter(rooms)) if len(rooms) == 1 else _DEFAULTS["zone"])
+
+
+def _central_device(one: Guess, guesses: Sequence[Guess], devices: Sequence[Device]) -> str:
+    """The air handler, plant or meter of a point. A building's only one of a kind may go by several names."""
+    name, kind = one.name.device, one.name.equipment
+
+    def is_alike(type: str) -> bool:
+        if kind != "plant" or not type:
+            return True
+        return type == one.name.type if one.name.type else fields.WATER_TEMPERATURE in KINDS[type].fields
+
+    peers = [other.name for other in guesses if other.name.equipment == kind and is_alike(other.name.type)]
+    logged = {peer.device: peer.found_by for peer in peers if peer.device and peer.found_by != "number"}
+    listed = [device.name for device in devices if equipment_of(device) == kind and is_alike(device.type)]
+    if one.name.found_by == "number":
+        same = {other for other in (*logged, *listed) if number_of(other) == number_of(name)}
+        unlisted = f"{_DEFAULTS[kind].partition('-')[0]}-{name}" if kind else _DEFAULTS[kind]
+        return same.pop() if len(same) == 1 else unlisted
+    if not kind:
+        return name or (listed[0] if len(listed) == 1 and not logged else _DEFAULTS[kind])
+    if len(logged) > 1 or (len(listed) > 1 and not logged):
+        return name
+    # A site's own tag may be on only some of an air handler's points, as in S-7_DAT-SP beside DAT.
+    tagged = list(logged.values()) == ["lead"] and not all(peer.device for peer in peers)
+    own = "" if tagged else next(iter(logged), "")
+    if len(listed) == 1 and len({number_of(own), number_of(listed[0])} - {()}) <= 1:
+        return listed[0]
+    return own or (name if listed else _DEFAULTS[kind])
 
 
 def _speller(guesses: Sequence[Guess], known: Sequence[str]) -> dict[str, str]:
@@ -161,9 +191,9 @@ def _speller(guesses: Sequence[Guess], known: Sequence[str]) -> dict[str, str]:
 def _equipment(one: Guess) -> Equipment | None:
     if one.name.equipment or one.field in WEATHER_FIELDS:
         return one.name.equipment
-    if "water" in one.field:
+    if "water_temperature" in one.field:
         return "plant"
-    if one.field.startswith(("zone", "radiator", "discharge")) or one.field == fields.OCCUPANCY:
+    if one.field.startswith(("zone", "radiator", "discharge", "slab")) or one.field == fields.OCCUPANCY:
         return "zone"
     return (
         None if FIELDS[one.field] == "W" or (one.name.device and "flowrate" in one.field) else "air_handler"

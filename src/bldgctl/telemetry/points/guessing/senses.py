@@ -1,12 +1,14 @@
 """The field that a name describes. Every word of the name must belong to that field."""
 
+import re
 from collections.abc import Set
 from typing import NamedTuple
 
 from bldgctl.building import fields as f
+from bldgctl.building.devices import KINDS
 from bldgctl.telemetry.points.guessing.names import Equipment
 from bldgctl.telemetry.points.guessing.vocabulary import meaning
-from bldgctl.telemetry.units import Unit
+from bldgctl.telemetry.units import FIELDS, Unit
 
 _BY_UNIT = {
     "degC": "temperature",
@@ -17,6 +19,7 @@ _BY_UNIT = {
     "W/m2": "sun",
     "Pa": "pressure",
 }
+_BARE = frozenset({"zone", "power", "temperature", "supply", "return", "setpoint"})
 _ANYWHERE = frozenset({"building", "hvac"})
 
 
@@ -26,6 +29,9 @@ class _Sense(NamedTuple):
     needs: list[frozenset[str]]
     """A name has all the meanings of one of these."""
     may: frozenset[str]
+
+    def is_named_by(self, said: Set[str]) -> bool:
+        return any(need <= said for need in self.needs)
 
 
 def _sense(field: str, on: str, names: str, may: str = "") -> _Sense:
@@ -50,7 +56,7 @@ _SENSES = [
     _sense(f.DNI, "apn", "sun direct", "outside"),
     _sense(f.DHI, "apn", "sun diffuse", "outside"),
     _sense(f.ZONE_TEMPERATURE, "zn", "temp", "zone dry"),
-    _sense(f.ZONE_TEMPERATURE, "a", "zone temp", "dry"),
+    _sense(f.ZONE_TEMPERATURE, "ap", "zone temp", "dry"),
     _sense(f.HEATING_SETPOINT, "zn", "heat setpoint", "zone temp occ"),
     _sense(f.COOLING_SETPOINT, "zn", "cool setpoint", "zone temp occ"),
     _sense(f.HEATING_SETPOINT, "a", "zone heat setpoint", "temp occ"),
@@ -76,15 +82,21 @@ _SENSES = [
     _sense(f.DAMPER, "z", "damper", "output supply zone"),
     _sense(f.RADIATOR_VALVE, "z", "radiator, radiation output, radiation valve", "heat zone water"),
     _sense(f.REHEAT_VALVE, "z", "reheat, heat output, heat valve, water valve", "zone"),
+    _sense(f.COOLING_VALVE, "z", "cool valve, chilled valve", "output water zone"),
+    _sense(f.HEATING_STAGE, "", "heat output, heat stage, heat status", "electric"),
+    _sense(f.COOLING_STAGE, "", "cool output, cool stage, cool status", "electric"),
+    _sense(f.SLAB_TEMPERATURE, "zn", "slab temp"),
     _sense(f.FAN_SPEED, "an", "fan output, supply speed"),
     _sense(f.RUN_COMMAND, "an", "fan status, fan start", "supply output"),
     _sense(f.OCCUPANCY, "zn", "people, occ", "zone"),
-    _sense("zone_air_co2_concentration_sensor", "zn", "co2", "zone"),
+    _sense(f.CO2, "zn", "co2", "zone"),
     _sense("zone_air_co2_concentration_setpoint", "zn", "co2 setpoint", "zone"),
-    _sense(f.HVAC_HEAT, "z", "hvac power", "zone"),
+    _sense(f.HVAC_HEAT, "z", "hvac power", "zone thermal"),
     _sense(f.INTERNAL_HEAT, "z", "internal power", "zone electric"),
     _sense(f.REHEAT_POWER, "z", "reheat power, heat electric power", "zone"),
-    _sense(f.GAS_POWER, "apn", "gas", "power heat"),
+    _sense(f.HOT_WATER_HEAT, "zapn", "heat water power, heat thermal power"),
+    _sense(f.CHILLED_WATER_COLD, "zapn", "chilled power, cool thermal power", "water"),
+    _sense(f.GAS_POWER, "apn", "gas", "power heat thermal"),
     _sense(f.FAN_POWER, "an", "fan power", "supply electric"),
     _sense(f.PUMP_POWER, "pn", "pump power", "electric water heat"),
     _sense(f.COOLING_POWER, "apn", "cool electric power"),
@@ -94,14 +106,34 @@ _SENSES = [
 ]
 
 
-def field_for(said: Set[str], equipment: Equipment | None, unit: Unit | None) -> str | None:
-    """The field that a name's meanings and its unit describe, on this kind of equipment."""
+def field_for(said: Set[str], equipment: Equipment | None, unit: Unit | None, type: str = "") -> str | None:
+    """The field that a name's meanings and its unit describe, on a device of this place and `type`.
+
+    The fields that a type declares come first. If only one of them fits, the name need not say it all.
+    """
     said = _in_context(set(said), equipment, unit)
-    for sense in _SENSES:
-        named = equipment in sense.on and said <= sense.may | _ANYWHERE
-        if named and any(need <= said for need in sense.needs) and (unit is None or unit.suits(sense.field)):
-            return sense.field
-    return None
+    suited = [sense for sense in _SENSES if unit is None or unit.suits(sense.field)]
+    # A radiator's valve need not say `radiator`, nor a chiller's power `cooling`.
+    implied = _meanings(" ".join(KINDS[type].aliases[:1] if type and "zone" not in said else ()))
+    own = [
+        sense
+        for sense in suited
+        if type and sense.field in KINDS[type].fields
+        if said <= sense.may | _ANYWHERE | ({"zone"} if FIELDS[sense.field] != "degC" else set())
+    ]
+    general = [sense for sense in suited if equipment in sense.on and said <= sense.may | _ANYWHERE]
+    choices = {sense.field for sense in own}
+    found = [
+        *(
+            s.field
+            for s in own
+            if said and s.is_named_by(said | implied) and (equipment in s.on or said - _BARE)
+        ),
+        *(s.field for s in general if s.is_named_by(said) and not (implied and said == {"temperature"})),
+        *([f.HVAC_POWER] if f.HVAC_POWER in choices and "power" in said else ()),
+        *(choices if len(choices) == 1 and said & {"valve", "power"} else ()),
+    ]
+    return found[0] if found else None
 
 
 def _in_context(said: set[str], equipment: Equipment | None, unit: Unit | None) -> set[str]:
@@ -113,6 +145,8 @@ def _in_context(said: set[str], equipment: Equipment | None, unit: Unit | None) 
             said.add(sense)
 
     said |= {_BY_UNIT[unit.base]} if unit and unit.base in _BY_UNIT else set()
+    if unit and re.search("btu|ton", unit.name, re.I) and said & {"heat", "cool"}:
+        said.add("thermal")
     if "temperature" in said:
         said -= {"start", "status"}  # the C of Temp_C
     if said & {"valve", "damper"}:

@@ -53,7 +53,8 @@ _WORDS = {
     "supply+fan": "sf",
     "return+fan": "rf",
     "pump": "pump pmp",
-    "heatpump": "heatpump",
+    "stage": "stage stages stg",
+    "thermal": "thermal district",
     "power": "power pwr kw kwh wh energy demand consumption usage used",
     "electric+power": "electric electrical elec electricity strom",
     "building": "building bldg site facility main mains whole campus",
@@ -100,7 +101,7 @@ MEANINGS = {
     word: frozenset(filter(None, key.split("+"))) for key, words in _WORDS.items() for word in words.split()
 }
 _WORD = re.compile(
-    r"[Cc][Oo]2|(?<![\dA-Za-z])[Tt]?2m\b|[kM]Wh?(?![a-z])|(?i:out[ _]?air|heat[ _]?pump)"
+    r"[Cc][Oo]2|(?<![\dA-Za-z])[Tt]?2m\b|[kM]Wh?(?![a-z])|(?i:out[ _]?air)"
     r"|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_A-Za-z]+"
 )
 
