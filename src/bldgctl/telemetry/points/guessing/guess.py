@@ -30,7 +30,7 @@ from bldgctl.telemetry.units import FIELDS, STATE, find_unit
 
 _NO_FIELD = "its name matches no field"
 _ROOMS = re.compile(
-    "kitchen|room|office|lobby|hall|lounge|library|corridor|reception|flat|apartment|suite", re.I
+    "kitchen|room|office|lobby|hall|lounge|library|corridor|reception|flat|apartment|suite|lab\\b", re.I
 )
 _OF_WEATHER = frozenset({"temperature", "drybulb", "humidity", "rh", "dew", "wetbulb"})
 _OF_SKIES = _OF_WEATHER | {"outside", "sun", "global", "direct", "diffuse", "radiation", "pressure", "other"}

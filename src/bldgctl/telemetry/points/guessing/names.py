@@ -280,6 +280,8 @@ def _by_what_is_left(text: str) -> Name:
         at = named[-1] if named else -1
         said = read_words(" ".join([*parts[max(at, 0) :], last]))[0]
         device = _trimmed(parts[at]) if named else ""
+        if device.isdigit() and at > 0 and len(parts[at - 1]) < 3:  # a floor and a room, as in 2/101
+            device, at = f"{parts[at - 1]}/{device}", at - 1
         return Name(device, None, "lead" if device else "", last, said, prefix="/".join(parts[: max(at, 0)]))
     first, final = tokens.index(own[0]), tokens.index(own[-1])
     start = tokens[first - 1].end() if first else 0
