@@ -30,9 +30,9 @@ def copy_to(building, root):
 
 
 def world(twin, settings, span=SPAN, seed=0):
-    return environment.make_task(twin, settings, every_lever=False), make_scenario(
-        twin, settings, [span], seed
-    )
+    """As the Gymnasium environment has them."""
+    task = environment.make_task(twin, settings, every_lever=False)
+    return task, make_scenario(twin, settings, [span], seed, stamped_at_end=False)
 
 
 reset = eqx.filter_jit(environment.reset)

@@ -95,7 +95,7 @@ class _Episodes:
         if start is not None:
             spans = [Span(index[0], index[-1] + STEP)]
         self.task = make_task(twin, chosen, backend, every_lever=False)
-        period = make_scenario(twin, chosen, spans, occupancy_seed)
+        period = make_scenario(twin, chosen, spans, occupancy_seed, stamped_at_end=False)
         self.series, self._times = period.series, period.index
         self._hold, self._length, self.starts = hold, len(index), period.episodes(len(index))
         if not len(self.starts):

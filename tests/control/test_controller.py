@@ -115,6 +115,16 @@ def test_a_policys_file_holds_the_sizes_that_scale_its_readings(learnt):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("policy", ["current", "g36", "sac"])
+def test_fans_and_the_comfort_band_hold_to_the_last_minute_of_comfort_hours(learnt, policy):
+    controller, closing = api.load_controller("office", policy), pd.Timestamp("2023-04-10T19:00-07:00")
+    *_, last, after = (controller.step(closing - n * FIVE, readings(22.0, 30.0)) for n in range(8, -1, -1))
+    fan, heating = f"East@{fields.RUN_COMMAND}", f"A@{fields.HEATING_SETPOINT}"
+    assert (last[fan], after[fan]) == (1, 0)
+    assert last[heating] > 20.8 > after[heating]
+
+
+@pytest.mark.slow
 def test_a_naive_time_and_a_reading_that_is_no_number_are_refused(office):
     controller = api.load_controller("office", "g36")
     with pytest.raises(api.InputError, match="time zone"):

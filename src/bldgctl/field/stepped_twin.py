@@ -15,7 +15,7 @@ from bldgctl.building.times import Span
 from bldgctl.control.env import actions
 from bldgctl.control.env.core import State, Task, advance, make_task, situation
 from bldgctl.control.env.points import PointMap
-from bldgctl.control.env.scenario import Exogenous, make_scenario
+from bldgctl.control.env.scenario import STEP, Exogenous, make_scenario
 from bldgctl.control.policies.registry import controllable_twin
 from bldgctl.control.policies.scheduled import SCHEDULED
 from bldgctl.control.rollout import settle
@@ -43,7 +43,8 @@ class SteppedTwin:
     def __init__(self, building: Building, span: Span, seed: int) -> None:
         use_device()
         twin, settings = controllable_twin(building), read_settings(building)
-        self._task, self._period = make_task(twin, settings), make_scenario(twin, settings, [span], seed)
+        rows = Span(span.start + STEP, span.end + STEP)  # each is stamped with the end of its step
+        self._task, self._period = make_task(twin, settings), make_scenario(twin, settings, [rows], seed)
         self._state = jax.tree.map(lambda batch: batch[0], settle(self._task, self._period, seed))
         site = jax.device_get(self._task.site)
         self._points, self._burns = PointMap(twin, site), bool(site.design_w[1])

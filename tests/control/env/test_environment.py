@@ -52,12 +52,14 @@ def test_setpoints_keep_within_bounds_and_rates(plain):
 
 def test_occupancy_belongs_to_the_day_and_keeps_to_its_windows(twin, plain):
     period = plain[1]
-    later = make_scenario(twin, Settings(), [parse_span("2023-04-11/2023-04-14", ZONE)], 0)
+    later = make_scenario(
+        twin, Settings(), [parse_span("2023-04-11/2023-04-14", ZONE)], 0, stamped_at_end=False
+    )
     people, hour = (np.asarray(part) for part in (period.series.inputs.people, period.series.inputs.hour))
     np.testing.assert_array_equal(people[later.rows + 288], later.series.inputs.people[later.rows])
     assert not people[(hour < 7) | (hour >= 18)].any()
     assert people[period.rows][hour[period.rows] == 12.5].sum(1) == pytest.approx(300 / 20)
-    assert (people != make_scenario(twin, Settings(), [SPAN], 1).series.inputs.people).any()
+    assert (people != world(twin, Settings(), seed=1)[1].series.inputs.people).any()
 
 
 def test_a_forecast_errs_more_the_further_it_looks(plain):

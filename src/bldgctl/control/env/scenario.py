@@ -119,10 +119,13 @@ def make_scenario(
     *,
     warn: bool = True,
     weather: Building | None = None,
+    stamped_at_end: bool = True,
 ) -> Scenario:
     """Weather, people and rates for `spans`. But for rounding, a time gets the same values in any span.
 
-    `weather` is a directory whose weather stands in for the building's.
+    `weather` is a directory whose weather stands in for the building's. A row is stamped with the end of its
+    step, as in telemetry, and has the calendar of its start: the row of 22:00 is the last of a day that ends
+    then. The Gymnasium environment stamps a step with its start instead.
     """
     length = np.array([round((end - start) / STEP) for start, end in spans], np.int32)
     origin = min(span.start for span in spans).tz_convert("UTC")
@@ -134,10 +137,11 @@ def make_scenario(
     outdoors, index = load_weather(weather or twin.building, times, kept), times[kept]
     for note in outdoors.notes if warn else ():
         log.warning("%s", note)
-    inputs = make_inputs(twin, index, seed, outdoors.table[kept])
+    begun = index - STEP if stamped_at_end else index
+    inputs = make_inputs(twin, begun, seed, outdoors.table[kept])
 
     local = index.tz_convert(twin.config.timezone)
-    expected = make_inputs(twin, index, None, outdoors.table[kept]).people.sum(1)
+    expected = make_inputs(twin, begun, None, outdoors.table[kept]).people.sum(1)
     presence = np.float32(expected / max(headcount(twin).sum(), 1e-9))
     clock = local.tz_localize(None).to_numpy()
     month = clock.astype("datetime64[M]")
@@ -149,7 +153,7 @@ def make_scenario(
         "until_comfort_h": _hours_until(inputs.comfort > 0),
         "comfort_left_h": _hours_until(inputs.comfort == 0),
     }
-    series = Exogenous(inputs=inputs, rates=rates(twin, settings, index), **columns)
+    series = Exogenous(inputs=inputs, rates=rates(twin, settings, begun), **columns)
     first = np.searchsorted(rows, offsets).astype(np.int32)
     return Scenario(
         jax.device_put(jax.tree.map(_padded, series)),
