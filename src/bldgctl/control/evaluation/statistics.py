@@ -43,14 +43,23 @@ def interval(daily: Values, seasons: Values | None = None) -> tuple[float, float
     blocks = np.zeros(len(daily), int) if seasons is None else seasons
     sizes = np.bincount(blocks)
     blocks = np.where(sizes[blocks] < LEAST_DAYS, sizes.argmax(), blocks)
-    members = [blocks == block for block in np.unique(blocks)]
-    errors, freedoms = np.array([_error(daily[days]) for days in members]).T
-    variances = (errors * np.mean(members, 1)) ** 2
-    if not variances.any():
-        return float(daily.mean()), float(daily.mean())
-    shares = variances / variances.sum()
-    half = stats.t.ppf(0.975, 1 / (shares**2 / freedoms).sum()) * np.sqrt(variances.sum())
+    error, freedom = _blocked_error(daily, blocks) if np.ptp(blocks) else _error(daily)
+    half = stats.t.ppf(0.975, freedom) * error
     return float(daily.mean() - half), float(daily.mean() + half)
+
+
+def _blocked_error(daily: Values, blocks: Values) -> tuple[float, float]:
+    """As `_error`, for blocks with means of their own. They share one autocorrelation."""
+    parts = [daily[blocks == block] - daily[blocks == block].mean() for block in np.unique(blocks)]
+    sizes, squares = np.array([len(part) for part in parts]), np.array([part @ part for part in parts])
+    if not squares.any():
+        return 0.0, 1.0
+    lag = sum(part[1:] @ part[:-1] for part in parts) / squares.sum()
+    lag = np.clip((sizes.mean() * lag + 1) / max(sizes.mean() - 4, 1), 0, 0.8)  # undoes its bias
+    inflation = np.minimum((1 + lag) / (1 - lag), sizes / 2)
+    variances = sizes * squares / (sizes - 1) * inflation / len(daily) ** 2
+    freedoms = np.maximum(sizes * (1 - lag**2) / (1 + lag**2) - 1, 2)
+    return float(np.sqrt(variances.sum())), float(variances.sum() ** 2 / (variances**2 / freedoms).sum())
 
 
 def gain_interval(
