@@ -128,6 +128,7 @@ def test_a_wrong_map_is_explained(rule, message):
         read_frame(frame(a=2, b=3), points=f"points:\n  - {rule}")
 
 
+@pytest.mark.slow
 def test_raw_vav10_needs_no_map(data):
     found = read(data / "vav10/vav", data / "vav10/ahu", timezone=None)
     assert "America/Chicago" in found.said
