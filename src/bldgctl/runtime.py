@@ -13,8 +13,13 @@ from platformdirs import user_cache_path
 
 from bldgctl.errors import InputError, suggest
 
-QUICK_COMPILING = "--xla_cpu_use_fusion_emitters=false --xla_llvm_disable_expensive_passes=true"
-"""Our programs are many small kernels, which these flags compile in half the time and run as fast."""
+CPU_FLAGS = {
+    # Our programs are many small kernels, which these two compile in half the time and run as fast.
+    "--xla_cpu_use_fusion_emitters": "false",
+    "--xla_llvm_disable_expensive_passes": "true",
+    # YNNPACK keeps the matrix products. It is up to 30 times slower than XLA at summing a broadcast product.
+    "--xla_cpu_experimental_ynn_fusion_type": "individual_dot",
+}
 
 
 def use_device(device: str | None = None) -> None:
@@ -27,7 +32,10 @@ def use_device(device: str | None = None) -> None:
     # JAX would otherwise take three quarters of a GPU's memory as it starts, and leave none for others.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     if jaxlib.__version__.startswith("0.10."):  # XLA aborts on a flag that it does not know
-        os.environ.setdefault("XLA_FLAGS", QUICK_COMPILING)
+        given = os.environ.get("XLA_FLAGS", "")
+        if not given or given.lstrip().startswith("-"):  # otherwise it names a file of flags
+            ours = [f"{flag}={value}" for flag, value in CPU_FLAGS.items() if flag not in given]
+            os.environ["XLA_FLAGS"] = " ".join([given, *ours]).strip()
     if jax.config.values["jax_compilation_cache_dir"] is None:
         with suppress(OSError):  # without a cache, runs only start more slowly
             _use_cache(user_cache_path("bldgctl") / "jax")

@@ -15,6 +15,7 @@ from bldgctl.physics.envelope.mesh import AIR, CLADDING, Mesh
 from bldgctl.physics.signals import Drift, Inputs, PerZone, Scalar
 from bldgctl.physics.solvers.assembly import assemble
 from bldgctl.physics.solvers.dissection import Level, factorise, solve
+from bldgctl.physics.solvers.groups import Groups, take
 from bldgctl.physics.solvers.reduced import Nodes, Reduced
 
 MAX_RESIDUAL = 1e-4
@@ -46,6 +47,9 @@ class Grid(eqx.Module):
     """With `neighbour`: the rows of the matrix for cells, over their diagonal."""
     diagonal: Float[Array, "cell"]
     zone: Int[Array, "air"]
+    by_zone: Groups
+    row: Int[Array, "air"]
+    """Counted through all floors."""
     share: Float[Array, "air"]
     diffuser: Float[Array, "air"]
     outside_g: Float[Array, "air"]
@@ -78,6 +82,7 @@ class Grid(eqx.Module):
             "weight": weight,
             "diagonal": diagonal,
             "zone": mesh.zone[air],
+            "row": mesh.cell[air] // mesh.shape[2],
             "share": 1 / np.bincount(mesh.zone[air])[mesh.zone[air]],
             "diffuser": system.diffuser[air],
             "outside_g": system.outside_g[air],
@@ -88,6 +93,7 @@ class Grid(eqx.Module):
         return cls(
             reduced=_reduce(fabric, layout, step_s),
             levels=factorise(system.matrix, position),
+            by_zone=jax.device_put(Groups.of(mesh.zone[air], zones)),
             shape=mesh.shape,
             cell_m=float(layout.cell_m),
             **{name: jnp.asarray(value) for name, value in arrays.items()},
@@ -119,19 +125,19 @@ class Grid(eqx.Module):
         f, cells, air = self.reduced.fabric, len(self.cell), len(self.zone)
         heat = [
             self.outside_g * loads.outside
-            + self.share * loads.air_w[self.zone]
-            + self.diffuser * heat_w[self.zone],
+            + self.share * take(loads.air_w, self.zone)
+            + self.diffuser * take(heat_w, self.zone),
             jnp.zeros(cells - air - self.facade_g.shape[1]),
-            (self.facade_g * loads.facade[:, None]).sum(0),
+            loads.facade @ self.facade_g,
             f.ground_g * loads.ground + loads.mass_w,
             f.roof_g * loads.roof,
         ]
         before = jnp.concatenate([self._shuffle(state.value[:air], key), state.value[air:]])
         right = self.capacity * before + jnp.concatenate(heat)
         value = solve(self.levels, right)
-        left = sum(weight * value[at] for weight, at in zip(self.weight, self.neighbour, strict=True))
+        left = sum(weight * take(value, at) for weight, at in zip(self.weight, self.neighbour, strict=True))
         residual = jnp.abs(left - right[:cells] / self.diagonal).max()
-        mean = jax.ops.segment_sum(self.share * value[:air], self.zone, len(heat_w), indices_are_sorted=True)
+        mean = self.by_zone.total(self.share * value[:air])
         mass, roof = jnp.split(value[cells:], 2)
         zones = self.reduced.finish(lumped, heat_w, key)._replace(air=mean, mass=mass, roof=roof)
         return Field(value, zones, jnp.maximum(state.residual, residual))
@@ -142,17 +148,20 @@ class Grid(eqx.Module):
         turn, reach, salt = jax.random.uniform(key, (3,))
         radius = f.swap_radius_m / self.cell_m * jnp.sqrt(reach)
         down, across = (jnp.trunc(radius * side(jnp.pi * turn)).astype(int) for side in (jnp.sin, jnp.cos))
-        stride = jnp.abs(down * width + across)
-        here = self.cell[: len(air)]
-        there = here + jnp.where(here // jnp.maximum(stride, 1) % 2 == 0, stride, -stride)
-        partner = self.air_at[jnp.clip(there, 0, len(self.air_at) - 1)]
-        near = jnp.abs(there % width - here % width) == jnp.abs(across)
+        across = jnp.where(down == 0, jnp.abs(across), across)
+        column = self.cell[: len(air)] - self.row * width
+        # Bands as wide as the offset face each other in turn. Division is quicker in floats, and exact here.
+        along, pitch = jnp.where(down == 0, column, self.row), jnp.where(down == 0, across, down)
+        sign = 1 - 2 * (((along + 0.5) / jnp.maximum(pitch, 1)).astype(int) & 1)
+        column += sign * across
+        there = (self.row + sign * down) * width + column
+        near = (column >= 0) & (column < width) & (there >= 0) & (there < len(self.air_at))
+        partner = take(self.air_at, jnp.where(near, there, 0))  # the plan's first cell is outside
         # Both cells of a pair must draw the same number: a golden-ratio sequence, started at random.
         draw = jnp.minimum(own, partner).astype(jnp.uint32) * jnp.uint32(2654435769)
-        chosen = (draw / 2.0**32 + salt) % 1 < f.swap_prob
-        return air[
-            jnp.where((partner >= 0) & (self.zone[partner] == self.zone) & near & chosen, partner, own)
-        ]
+        chosen = (draw + (salt * 2.0**31).astype(jnp.uint32) * 2) / 2.0**32 < f.swap_prob
+        together = (partner >= 0) & (take(self.zone, jnp.maximum(partner, 0)) == self.zone)
+        return take(air, jnp.where(together & chosen, partner, own))
 
     def assimilate(self, state: Field, zone_c: PerZone, trust: PerZone) -> Field:
         zones = self.reduced.assimilate(state.zones, zone_c, trust)
