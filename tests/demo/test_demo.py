@@ -29,6 +29,7 @@ def finished(tmp_path_factory):
     return root, result, [shlex.split(line)[2:] for line in records if line.startswith("$")]
 
 
+@pytest.mark.slow
 def test_every_stage_runs_on_the_office_as_drawn(finished):
     root, result, _ = finished
     state = status("demo", root=root)
@@ -49,6 +50,7 @@ def test_every_stage_runs_on_the_office_as_drawn(finished):
         assert moving.n_frames == 3
 
 
+@pytest.mark.slow
 def test_the_commands_that_it_shows_are_valid(finished):
     commands = finished[2]
     assert len(commands) == 11
@@ -59,6 +61,7 @@ def test_the_commands_that_it_shows_are_valid(finished):
         assert command.make_context(command.name, list(words)).args == []
 
 
+@pytest.mark.slow
 def test_the_report_shows_the_saved_figures_and_marks_them_synthetic(finished):
     root, result, _ = finished
     page = Page(result["report"])
@@ -87,6 +90,7 @@ def test_the_report_shows_the_saved_figures_and_marks_them_synthetic(finished):
     assert "not-run" not in page.text
 
 
+@pytest.mark.slow
 def test_the_report_opens_with_the_verdict_the_measures_and_the_savings(finished):
     _, result, _ = finished
     page, measures = Page(result["report"]), result["recommendation"]["measures"]
@@ -97,6 +101,7 @@ def test_the_report_opens_with_the_verdict_the_measures_and_the_savings(finished
     assert page.row("top", "sac")[0] == f"{result['policies']['sac']['saving_pct']:+.1f}%"
 
 
+@pytest.mark.slow
 def test_results_for_other_zones_are_marked_stale_and_not_drawn(finished, cli, root):
     shutil.copytree(finished[0], root)
     shutil.rmtree(root / "demo/models")
@@ -132,6 +137,7 @@ def interrupted(monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_an_untouched_demo_is_replaced_whether_or_not_it_finished(finished, root, interrupted):
     shutil.copytree(finished[0], root)
     assert interrupted() == "demo"

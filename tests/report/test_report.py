@@ -58,6 +58,7 @@ def test_data_is_described_and_marked_and_names_stay_text(root, synthetic):
         assert picture.info["Description"] == f"HQ · {'synthetic' if synthetic else 'measured'} data"
 
 
+@pytest.mark.slow
 def test_500_zones(root):
     onboard(zones=[f"VAV-{number}" for number in range(500)], name="big")
     result = report("big")
