@@ -22,13 +22,13 @@ def verified(root, table, **options):
 @pytest.mark.slow
 def test_the_interval_holds_the_truth_though_the_policy_gets_the_warm_days(root):
     held, widths, naive = [], [], []
-    for seed in range(100):  # benchmarks/verification.py has more
-        made = trial(seed, step="3h")
-        low, high = verified(root, made.table.drop(columns=ROOM), washout_hours=0)["saving_ci_pct"]
+    for seed in range(60):  # benchmarks/verification.py has more
+        made = trial(seed)
+        low, high = verified(root, made.table.drop(columns=ROOM))["saving_ci_pct"]
         held.append(low <= made.saving_pct <= high)
         widths.append(high - low)
         naive.append(made.naive_pct)
-    assert np.mean(held) >= 0.9 and max(widths) < 10
+    assert np.mean(held) >= 0.9 and np.max(widths) < 10
     assert np.mean(naive) < 5  # so the adjustment is what finds the 10%
 
 

@@ -96,10 +96,10 @@ class _Regression(NamedTuple):
 def cost_ratio(days: TrialDays, parts: Sequence[Floats]) -> CostRatio:
     """`parts` are each day's cost in each part of the day, and NaN where that part is left out.
 
-    The last part has every day.
+    The last part has every day. The others have too few to bear more than the calendar and the temperature.
     """
-    chosen = [_choose(days, cost) for cost in parts]
-    totals = np.maximum(sum(best.costs.sum(1) for best, _, _ in chosen), 1e-300)
+    chosen = [_choose(days, cost, extras=cost is parts[-1]) for cost in parts]
+    totals = np.maximum(sum(best.costs.sum(1) for best, _, _ in chosen), 1e-6 * parts[-1].sum())
     gradient = np.array([-1, 1]) / totals  # of the log of their ratio
     weights, residuals = (np.zeros((len(parts), len(days.number))) for _ in range(2))
     doubt = 0.0
@@ -116,7 +116,9 @@ def cost_ratio(days: TrialDays, parts: Sequence[Floats]) -> CostRatio:
     return CostRatio(ratio, np.array([best.costs[0] for best, _, _ in chosen]), main.names)
 
 
-def _choose(days: TrialDays, cost: Floats) -> tuple[_Regression, Floats, list[tuple[float, _Regression]]]:
+def _choose(
+    days: TrialDays, cost: Floats, *, extras: bool
+) -> tuple[_Regression, Floats, list[tuple[float, _Regression]]]:
     """The regression that predicts best, each day's expected error, and all of them with their support."""
     used = np.isfinite(cost)
     plain = [
@@ -130,13 +132,17 @@ def _choose(days: TrialDays, cost: Floats) -> tuple[_Regression, Floats, list[tu
         return float(((fit.residuals / spread) ** 2).sum()) + 1e-300
 
     kinds, _ = min(plain, key=lambda pair: loss(pair[1]))
-    candidates = [*_curves(days, used, kinds), *_lines(days, cost)]
+    candidates = [
+        *_curves(days, used, kinds, extras=extras),
+        *_lines(days, cost),
+    ]
     # A side that used nothing has no logarithm.
     if min(cost[used & (days.policy == side)].mean() for side in (False, True)) < 0.02 * cost[used].mean():
         candidates = [each for each in candidates if not each.log_link]
     fits = [_fit(candidate, days.policy, cost) for candidate in candidates]
     # With few days, a curve can fit them all and run away on the side that it did not see.
-    fits = [fit for fit in fits if fit.costs.max() <= 3 * cost[used].max()] or fits[-1:]
+    reach = [max(fit.costs.max() / 3, -4 * fit.costs.min()) for fit in fits]
+    fits = [fit for fit, far in zip(fits, reach, strict=True) if far <= max(cost[used].max(), min(reach))]
     best = min(fits, key=loss)
     return best, spread, [((loss(best) / loss(fit)) ** (used.sum() / 8), fit) for fit in fits]
 
@@ -193,7 +199,7 @@ def _curves(
 
 def _lines(days: TrialDays, cost: Floats) -> Iterator[_Candidate]:
     """Regressions on degrees, in which each kind of day scales the whole load."""
-    used = np.isfinite(cost)
+    used, sides = np.isfinite(cost), (days.policy, ~days.policy)
     for number, kinds in enumerate(islice(_kinds(days, used), 2)):
         calendar = np.column_stack([np.ones(len(used)), *kinds])
         usual = np.maximum(calendar @ np.linalg.lstsq(calendar[used], cost[used])[0], 0) / cost[used].mean()
@@ -201,7 +207,9 @@ def _lines(days: TrialDays, cost: Floats) -> Iterator[_Candidate]:
             [usual, *(usual * k for k in pair if (k[used] > 0.1).sum() >= 4)] for pair in days.degrees
         ]
         for place, load in enumerate(loads):
-            for own in ([calendar[:, 0]], [usual], *[load] * (len(load) > 1)):
+            # The policy can have its own slope only in weather that both sides have met.
+            shared = [k for k in load[1:] if min((k[side & used] > 0.5).sum() for side in sides) >= 4]
+            for own in ([calendar[:, 0]], [usual], *[[usual, *shared]] * bool(shared)):
                 design = np.column_stack([calendar, *load[1:]])
                 if (number, place) == (0, 0) or 3 * (design.shape[1] + len(own)) <= used.sum():
                     without, acted = (np.column_stack([design, *(side * k for k in own)]) for side in (0, 1))
