@@ -12,7 +12,7 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 	touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev,bacnet,dask,energyplus,ifc,minari,postgres]'
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev,bacnet,dask,energyplus,ifc,minari,ocr,postgres]'
 	touch $@
 
 demo: install

@@ -1,6 +1,6 @@
-"""How many rooms `onboard` recovers from synthetic drawings, given only their scale.
+"""How many rooms `onboard` recovers from synthetic drawings, given only their scale and no text.
 
-    python benchmarks/onboarding.py [--first SEED] [--plans N]
+    python benchmarks/onboarding.py [--first SEED] [--plans N] [--sheets]
 
 A room is recovered if its intersection over union with one room of the grid is 0.8 or more. Exits with 1 if
 fewer than 95% are. Extraction was developed on seeds below 100.
@@ -23,7 +23,7 @@ from bldgctl.floorplan.onboard import onboard
 from bldgctl.portfolio.synthetic.floors import generate_floor
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from sketch import Sketch, overlaps, random_style, sketch
+from sketch import Sketch, overlaps, random_style, sheet_style, sketch
 
 OVERLAP, TARGET = 0.8, 0.95
 
@@ -32,7 +32,7 @@ def recovered(drawn: Sketch) -> int:
     with TemporaryDirectory() as folder:
         PIL.Image.fromarray(drawn.image).save(file := Path(folder) / "plan.bmp")
         try:
-            onboard(file, name="B", scale=drawn.style.scale, timezone="UTC", root=folder)
+            onboard(file, name="B", scale=drawn.style.scale, timezone="UTC", text=False, root=folder)
         except InputError:
             return 0
         return int(np.sum(overlaps(drawn, open_building("B", folder).plan()) >= OVERLAP))
@@ -42,11 +42,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
     parser.add_argument("--plans", type=int, default=100)
+    parser.add_argument("--sheets", action="store_true", help="draw the clutter of an architect's sheet")
     options = parser.parse_args()
     logging.disable(logging.WARNING)
     found, rooms = Counter[str](), Counter[str]()
     for seed in range(options.first, options.first + options.plans):
-        style, count = random_style(seed), 5 + seed % 12
+        style, count = (sheet_style if options.sheets else random_style)(seed), 5 + seed % 12
         good = recovered(sketch(generate_floor(seed, count), style, seed))
         for group in ("all", f"{style.walls} walls"):
             found[group] += good

@@ -4,6 +4,7 @@ import io
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
+import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.path import Path as Outline
@@ -173,4 +174,63 @@ def with_matplotlib(shape, scale, inner=0.15, outer=0.3, *, core=None, grid=None
     for x in np.arange(MARGIN_M + 2.5, shape.outlines[0][:, 0].max(), 6) if grid else ():
         axes.plot([x, x], [1, shape.page[1] - 1], color="0.3", linestyle=grid, linewidth=thin)
     figure.savefig(file := io.BytesIO(), format=form)
+    return file.getvalue()
+
+
+def architects_sheet(shape, form, *, note="SCALE 1:100", dimensions=True, copies=1, tags=None, dpi=110):
+    """Outlined walls at 1:100, with tags, a border, a title block, a key plan, grid lines, a deck and a roof.
+
+    `tags` replaces the lines of text in the rooms with these indices. `copies` stand side by side.
+    """
+    (left, top), (right, bottom) = shape.outlines[0].min(axis=0), shape.outlines[0].max(axis=0)
+    pitch = right + 7
+    width, height, points = pitch * copies + 7, bottom + 7, 0.72 / 0.0254  # points of paper to a metre
+    figure = Figure(figsize=(width * points / 72, height * points / 72))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(height, 0))
+    axes.axis("off")
+
+    def line(corners, weight=0.25, colour="black", shift=0, **style):
+        axes.plot(
+            *(np.array(corners, float) + np.array([shift, 0])).T, color=colour, linewidth=weight, **style
+        )
+
+    def ring(*edges, **style):
+        line(box(*edges)[[0, 1, 2, 3, 0]], **style)
+
+    for copy in range(copies):
+        x = copy * pitch
+        for colour, less in (("black", 0), ("white", 2.4)):
+            for loops, thickness in ((shape.rooms, 0.17), (shape.outlines, 0.3)):
+                for wall in shape.walls(loops, shape.doors + shape.windows):
+                    line(wall, thickness * points - less, colour, x, solid_capstyle="projecting", zorder=3)
+        for window in shape.windows:
+            for side in (-0.06, 0.06):
+                line(window + np.array([0, side]), shift=x)
+        for thin in [*shape.swings(), *(desk[[0, 1, 2, 3, 0]] for desk in shape.desks)]:
+            line(thin, shift=x)
+        for index, room in enumerate(shape.rooms):
+            lines = (tags or {}).get(index, ["OFFICE", f"{copy + 1}{index + 1:02}"])
+            for row, words in enumerate(lines):
+                axes.text(*room.mean(axis=0) + np.array([x, 0.45 * row]), words, size=8, ha="center")
+        for across in np.arange(left + 2.7, right, 6):
+            line([(across, 1.8), (across, bottom + 2)], shift=x, linestyle="-.")
+        line([(1, top + 3.3), (right + 5, top + 3.3)], shift=x)
+        ring(right, top + 6, right + 3.5, bottom, shift=x)
+        for y in np.arange(top + 6, bottom, 0.15):
+            line([(right, y), (right + 3.5, y)], colour="0.7", shift=x)
+        for inset in (0, 0.25):
+            ring(left + 8 + inset, bottom, right - inset, bottom + 3 - inset, shift=x)
+        axes.text(x + left, bottom + 4.5, f"LEVEL {copy + 1} PLAN", size=14)
+    edges = sorted({edge for room in shape.rooms if room[:, 1].min() == top for edge in room[:, 0]})
+    for near, far in pairwise(edges if dimensions else []):
+        line([(near, top - 0.3), (near, top - 1.3), (far, top - 1.3), (far, top - 0.3)])
+        axes.text((near + far) / 2, top - 1.5, f"{(far - near) * 1000:.0f}", size=7, ha="center")
+    ring(0.4, 0.4, width - 0.4, height - 0.4, weight=2)
+    for y in (0.4, height - 7, height - 3.5):
+        ring(width - 6, y, width - 0.4, height - 0.4, weight=1.2)
+    ring(width - 5, 2, width - 1.5, 4.5, weight=2.5)
+    axes.text(width - 5.5, height - 5, "SYNTHETIC", size=14)
+    axes.text(width - 5.5, height - 1.5, note, size=10)
+    with matplotlib.rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}):
+        figure.savefig(file := io.BytesIO(), format=form, dpi=dpi)
     return file.getvalue()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cv2
@@ -45,6 +45,8 @@ class Style:
     dimensions: bool = True
     grid_lines: bool = False
     frame: bool = False
+    sheet: bool = False
+    """An architect's sheet: walls in a heavier pen, among section lines, a deck, paving and a key plan."""
     negative: bool = False
     scanned: bool = False
     jpeg_quality: int | None = None
@@ -90,13 +92,38 @@ def random_style(seed: int) -> Style:
     )
 
 
+def sheet_style(seed: int) -> Style:
+    """A drafted sheet, printed at 150 to 250 dots an inch."""
+    random = np.random.default_rng([seed, 3])
+    scale = random.uniform(0.01, 0.017)
+    return replace(
+        random_style(seed),
+        scale=scale,
+        line_m=scale,
+        inner_m=random.uniform(0.11, 0.2),
+        outer_m=random.uniform(0.2, 0.4),
+        walls=random.choice(["outlined", "outlined", "solid", "hatched"]),
+        ink=(0, 0, 0),
+        doors="swing",
+        windows="lines",
+        turn_deg=random.choice([0, 0, 90, random.uniform(-30, 30)]),
+        shear=0,
+        bend=0,
+        dimensions=True,
+        grid_lines=True,
+        frame=True,
+        sheet=True,
+        negative=False,
+    )
+
+
 class _Pen:
     """Draws in a floor's metres, through the style's shear, bend and turn."""
 
     def __init__(self, floor: Floor, style: Style) -> None:
         self.style, self.size = style, np.array(floor.size)
         self.per_m = _FINER / style.scale
-        corners = self._warp(_around(Box(0, 0, *floor.size).grown(2.5)))
+        corners = self._warp(_around(Box(0, 0, *floor.size).grown(5 if style.sheet else 2.5)))
         self.origin = corners.min(axis=0) - 1.5
         width, height = np.ceil(np.add(np.ptp(corners, axis=0), (8, 3)) / style.scale).astype(int) * _FINER
         self.image = np.full((height, width, 3), 255, np.uint8)
@@ -148,6 +175,8 @@ def sketch(floor: Floor, style: Style, seed: int = 0) -> Sketch:
             middle = pen.pixels([(room.left + room.width / 2, room.top + room.height / 2)])[0]
             pen.text(f"{random.choice(_LABELS)} {101 + index}", middle, random.uniform(0.25, 0.4))
     _annotate(pen, floor)
+    if style.sheet:
+        _clutter(pen, floor, random)
     truth[_draw_walls(pen, floor, truth > 0)] = 0
     if style.doors in ("swing", "leaf"):
         for door in floor.doors:
@@ -211,7 +240,7 @@ def _draw_walls(pen: _Pen, floor: Floor, inside: NDArray[np.bool_]) -> NDArray[n
             y, x = np.nonzero(walls)
             stripe = (x + y) % max(round(0.2 * pen.per_m), 4 * pen.thin) < pen.thin
             pen.image[y[stripe], x[stripe]] = style.ink
-        pen.image[walls & ~shrink(walls, pen.thin)] = style.ink
+        pen.image[walls & ~shrink(walls, pen.thin * (2.5 if style.sheet else 1))] = style.ink
     for window in windows:
         if style.windows == "blue":
             pen.fill(_through(window, style.outer_m / 4), (90, 160, 230))
@@ -282,6 +311,28 @@ def _annotate(pen: _Pen, floor: Floor) -> None:
             cv2.rectangle(
                 pen.image, (x - 5 * metre // 2, rows - int(top * metre)), corner, style.ink, pen.thin
             )
+
+
+def _clutter(pen: _Pen, floor: Floor, random: np.random.Generator) -> None:
+    """What an architect's sheet has besides its plan."""
+    width, height = floor.size
+    deck = Box(width, height * 0.2, width + 3.5, height * 0.8)
+    pen.line(_around(deck))
+    for y in np.arange(deck.top, deck.bottom, 0.14):
+        pen.line([(deck.left, y), (deck.right, y)], (170, 170, 170))
+    roof = Box(width * 0.1, -4.5, width * 0.5, 0)
+    pen.line(_around(roof))
+    pen.line(_around(roof.grown(-0.25)))
+    pen.fill(Box(width * 0.55, height + 0.3, width, height + 4.5), (215, 215, 215))
+    x, y = random.uniform(0.2, 0.8, 2) * floor.size
+    for start, stop in (((x, -4), (x, height + 4)), ((-4, y), (width + 4.2, y))):
+        pen.line([start, stop])
+        pen.line(_arc(*start, 0.6))
+    rows, columns = pen.image.shape[:2]
+    metre = round(pen.per_m)
+    for top in (rows // 3, rows // 3 + 3 * metre):  # a key plan, and a legend's sample of wall
+        corner = np.array([columns - 9 * metre // 2, top])
+        cv2.rectangle(pen.image, corner, corner + np.array([3, 2]) * metre, pen.style.ink, 3 * pen.thin)
 
 
 def _degraded(image: Image, style: Style, random: np.random.Generator) -> Image:

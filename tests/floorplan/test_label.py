@@ -1,9 +1,11 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 
+from bldgctl.building import fields
 from bldgctl.building.devices import Device, Devices
 from bldgctl.building.directory import Building
 from bldgctl.building.plan import AIR, INNER_WALL, OUTER_WALL, OUTSIDE, Plan
@@ -11,6 +13,7 @@ from bldgctl.building.schematic import schematic_plan
 from bldgctl.building.yaml_edit import revised_text
 from bldgctl.building.yamlfile import read_yaml
 from bldgctl.floorplan.label import label, write_generated
+from bldgctl.telemetry.table import store
 
 DEVICES = """\
 # From the 2019 survey
@@ -185,3 +188,82 @@ def test_awkward_names_survive_editing(source, name):
     assert (
         str(yaml.load(revise(source, {name: {"room": "1"}}), yaml.BaseLoader)["devices"][0]["name"]) == name
     )
+
+
+def log_devices(building, columns):
+    times = pd.date_range("2024-01-01", periods=3, freq="15min", tz="UTC")
+    store(building, pd.DataFrame(dict.fromkeys(columns, 20.0), times), synthetic=True)
+
+
+def test_auto_drafts_the_logged_devices_and_places_them_by_name(building, caplog):
+    label("B", auto=True)
+    zones = ["VAV-101", "vav_102A", "vav_102B", "VAV-999", "Stat 201"]
+    central = ["RTU@supply_air_temperature_sensor", "weather@outside_air_temperature_sensor"]
+    log_devices(building, [f"{name}@zone_air_temperature_sensor" for name in zones] + central)
+    result = label("B", auto=True)
+    assert {row["name"]: (row["type"], row["room"]) for row in result["devices"]} == {
+        "VAV-101": ("vav", "101"),
+        "vav_102A": ("vav", "102"),
+        "vav_102B": ("vav", "102"),
+        "VAV-999": ("vav", None),
+        "Stat 201": ("sensor", "201"),
+        "RTU": ("air_handler", None),
+    }
+    assert {row["air_handler"] for row in result["devices"] if row["type"] == "vav"} == {"RTU"}
+    assert len({device.at for device in building.devices() if "102" in device.name}) == 2
+    assert result["unplaced"] == ["VAV-999"] and "VAV-999" in caplog.text
+    assert label("B", auto=True) == result
+
+
+def test_auto_keeps_what_was_typed_when_there_are_logs(building, source):
+    label("B", source)
+    log_devices(building, ["A@zone_air_temperature_sensor", "VAV-201@zone_air_temperature_sensor"])
+    before = building.devices()
+    label("B", auto=True)
+    assert [(d.name, d.at, d.room) for d in building.devices()[:-1]] == [
+        (d.name, d.at, d.room) for d in before
+    ]
+    assert building.devices()[-1].name == "VAV-201"
+    assert "# by the door" in (building.path / "devices.yaml").read_text()
+
+
+def test_a_room_with_a_printed_name_answers_to_its_number(building, tmp_path):
+    (tmp_path / "old.yaml").write_text("devices: [{name: A, type: vav, room: 2-01}]")
+    assert column(label("B", tmp_path / "old.yaml"), "room") == {"A": "201"}
+
+
+@pytest.mark.slow
+def test_the_hint_after_an_import_leads_to_a_calibration(cli, data):
+    frp2 = data / "frp2"
+    site = ["--timezone", "America/New_York", "--lat", 35.96, "--lon", -84.29]
+    cli(
+        "onboard",
+        frp2 / "floor1.png",
+        frp2 / "floor2.png",
+        "--name",
+        "HQ",
+        "--scale",
+        0.02,
+        "--cell",
+        0.4,
+        *site,
+    )
+    cli("import", "HQ", frp2 / "hvac_off.csv", frp2 / "weather_2016_08.epw")
+    assert cli("status", "--json").json["next"] == "bldgctl label HQ --auto"
+    assert cli("label", "HQ", "--auto").code == 0
+    outcome = cli("calibrate", "HQ", "--trials", 1)
+    assert outcome.code == 0, outcome.err
+
+
+def test_auto_tells_the_kinds_apart_and_invents_no_air_handler(building):
+    logged = {
+        "Room 101": ("radiator", [fields.ZONE_TEMPERATURE, fields.RADIATOR_VALVE]),
+        "FCU-102": ("fan_coil", [fields.ZONE_TEMPERATURE, fields.REHEAT_VALVE]),
+        "Unit 201": ("rooftop_unit", [fields.ZONE_TEMPERATURE, fields.COOLING_STAGE]),
+        "ASHP": ("heat_pump", [fields.WATER_TEMPERATURE]),
+        "Main": ("meter", [fields.GAS_POWER]),
+    }
+    log_devices(building, [f"{name}@{field}" for name, (_, own) in logged.items() for field in own])
+    result = label("B", auto=True)
+    assert column(result, "type") == {name: kind for name, (kind, _) in logged.items()}
+    assert result["rooms_without_vav"] == ["202"]

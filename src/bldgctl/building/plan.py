@@ -14,6 +14,11 @@ from bldgctl.building.files import atomic
 AIR, INNER_WALL, OUTSIDE, OUTER_WALL = 0, 1, 2, 3
 
 
+def room_number(floor: int, nth: int) -> str:
+    """What the nth room of a floor is called if its drawing names it no better. `floor` counts from 0."""
+    return f"{floor + 1}-{nth:02d}"
+
+
 @dataclass(frozen=True)
 class Plan:
     """Floors, lowest first, aligned so that cell [f, r, c] lies under [f + 1, r, c].
@@ -43,6 +48,19 @@ class Plan:
     def area_m2(self) -> float:
         """Gross floor area: rooms and walls."""
         return float(np.count_nonzero(self.kind != OUTSIDE) * self.cell_m**2)
+
+    @property
+    def room_numbers(self) -> dict[str, int]:
+        """The index of each room of a drawn plan, by its `room_number`."""
+        return {
+            room_number(floor, nth): int(index)
+            for floor, rooms in enumerate(self.room if self.drawing else ())
+            for nth, index in enumerate(np.unique(rooms[rooms >= 0]), 1)
+        }
+
+    def room_index(self, name: str) -> int | None:
+        """The room with this name. A room with a printed name answers to its number too."""
+        return self.room_names.index(name) if name in self.room_names else self.room_numbers.get(name)
 
     def save(self, path: Path, provenance: Mapping[str, Any]) -> None:
         arrays = {field.name: np.asarray(getattr(self, field.name)) for field in fields(self)}

@@ -38,12 +38,12 @@ def locate(plan: Plan, device: Device) -> Cell | None:
             f"{device.name} is on floor {device.floor}, but the plan has {plan.floors}. Floors count from 1."
         )
     if device.room is not None:
-        if device.room not in plan.room_names:
+        if (index := plan.room_index(device.room)) is None:
             raise InputError(
                 f"{device.name} is in room '{device.room}', which the plan does not have. "
                 + suggest(device.room, plan.room_names)
             )
-        cells = np.argwhere(plan.room == plan.room_names.index(device.room))
+        cells = np.argwhere(plan.room == index)
         floor, row, column = cells[np.argmin(((cells - cells.mean(0)) ** 2).sum(1))].tolist()
         return floor, row, column
     if device.at is None:

@@ -14,7 +14,10 @@ def command(
     devices: Annotated[
         Path | None, typer.Argument(metavar="[DEVICES.yaml]", help="The devices, and where they are.")
     ] = None,
-    auto: Annotated[bool, typer.Option("--auto", help="Put a VAV in each room that has none.")] = False,
+    auto: Annotated[
+        bool,
+        typer.Option("--auto", help="Place the logged devices by name; with no logs, a VAV in each room."),
+    ] = False,
     web: Annotated[
         bool, typer.Option("--web", help="Place devices and correct the plan on a page in your browser.")
     ] = False,
@@ -48,4 +51,6 @@ def _show(result: dict[str, Any]) -> None:
     header = [key.replace("_", " ") for key in keys]
     table(f"Devices of {result['name']}", header, ([row[key] for key in keys] for row in result["devices"]))
     if rooms := result["rooms_without_vav"]:
-        say(f"Rooms with no VAV: {', '.join(rooms)}. --auto puts one in each.")
+        say(f"Rooms with no VAV: {', '.join(rooms)}.")
+    if unplaced := result["unplaced"]:
+        say(f"Not placed: {', '.join(unplaced)}.")

@@ -19,10 +19,14 @@ def _cleaning(flag: str, text: str, metavar: str | None = None) -> Any:
 def command(
     plans: Annotated[
         list[Path] | None,
-        typer.Argument(help="PNG, JPEG, TIFF, WebP, PDF, SVG, DXF or .npy; one a floor, lowest first."),
+        typer.Argument(
+            help="PNG, JPEG, TIFF, WebP, PDF, SVG, DXF or .npy, one a floor, lowest first; or IFC or gbXML."
+        ),
     ] = None,
     name: Annotated[str | None, _option("--name", "The building; else the first file's name.")] = None,
-    scale: Annotated[float | None, _option("--scale", "Metres a pixel; else estimated.", "M_PER_PX")] = None,
+    scale: Annotated[
+        float | None, _option("--scale", "Metres a pixel; else read or estimated.", "M_PER_PX")
+    ] = None,
     area: Annotated[float | None, _option("--area", "Gross area of all floors together.", "M2")] = None,
     cell: Annotated[float | None, _option("--cell", "Side of a control volume; else from 0.2.", "M")] = None,
     timezone: Annotated[str | None, _option("--timezone", "Such as America/New_York.", "TZ")] = None,
@@ -51,10 +55,14 @@ def command(
     door: Annotated[float, _cleaning("--door", "Widest opening to close between rooms; else 2.", "M")] = 2.0,
     fills: Annotated[bool, _cleaning("--fills", "Make one zone of each fill colour.")] = False,
     one_floor: Annotated[bool, _cleaning("--one-floor", "Separate outlines are wings, not floors.")] = False,
+    plan: Annotated[
+        list[int] | None, _cleaning("--plan", "Which plan on the sheet; repeat for floors.", "N")
+    ] = None,
+    no_text: Annotated[bool, _cleaning("--no-text", "Read no names or scale; number the rooms.")] = False,
     root: Root = None,
     as_json: Json = False,
 ) -> None:
-    """Turn floor plans into a building's grid of rooms and walls."""
+    """Turn floor plans or a building model into a building's grid of rooms and walls."""
     from bldgctl.floorplan.onboard import onboard
 
     result = onboard(
@@ -77,6 +85,8 @@ def command(
         door=door,
         fills=fills,
         one_floor=one_floor,
+        plan=plan or (),
+        text=not no_text,
         force=force,
         root=root,
     )

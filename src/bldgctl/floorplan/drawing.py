@@ -26,6 +26,24 @@ RENDERED_SIDE = 3000
 DOOR_M = 2.0
 """The widest opening that is closed between two rooms: a double door."""
 
+_PARTS = ("linework", "layers")
+
+
+class Text(BaseModel):
+    """One line of lettering. Lengths are pixels of the drawing."""
+
+    model_config = ConfigDict(frozen=True)
+
+    words: str
+    x: float
+    y: float
+    """Its middle."""
+    length: float
+    height: float
+    """Of a capital letter."""
+    upright: bool = False
+    """It runs up or down the sheet."""
+
 
 @dataclass(frozen=True)
 class Drawing:
@@ -41,6 +59,17 @@ class Drawing:
     """Metres a pixel, if the file states its units."""
     unit: float = 1.0
     """What a given scale is multiplied by: the file's own units to a pixel."""
+    paper_m: float | None = None
+    """Metres of paper to a pixel, if the file states its printed size."""
+    texts: tuple[Text, ...] = ()
+    linework: Image | None = None
+    """The same area as `image`, at any size, less what the file shows to be lettering or annotation."""
+    layers: Image | None = None
+    """The same area again, if the file names its walls: how much wall, door and glazing each pixel has."""
+    modelled: bool = False
+    """It is a storey of a building model: `layers` holds its walls, rooms and glazing, and `texts` names."""
+    digest: str | None = None
+    """Of the file and page, so that the same sheet is known again whatever its layers."""
 
     @property
     def size(self) -> tuple[int, int]:
@@ -61,6 +90,7 @@ class DrawingSettings(BaseModel):
     door: float = DOOR_M
     fills: bool = False
     one_floor: bool = False
+    plans: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -79,6 +109,10 @@ class _Entry(BaseModel):
     coded: bool
     scale: float | None
     unit: float
+    paper_m: float | None = None
+    texts: tuple[Text, ...] = ()
+    modelled: bool = False
+    digest: str | None = None
 
 
 class _DrawingInfo(BaseModel):
@@ -101,12 +135,15 @@ def save_job(building: Building, job: DrawingJob) -> None:
         pictures[f"{number}.png"] = resized(drawing.image, 1 / drawing.zoom)
         if drawing.zoom != 1:
             pictures[f"{number}.detail.png"] = drawing.image
+        for part in _PARTS:
+            if (picture := getattr(drawing, part)) is not None:
+                pictures[f"{number}.{part}.png"] = picture
     for file, image in pictures.items():
         save_picture(folder / file, image)
     entries = [_Entry.model_validate(drawing, from_attributes=True) for drawing in job.drawings]
     record = _DrawingInfo(drawings=entries, settings=job.settings, templates=len(job.templates))
     write_json(building.path / RECORD, record.model_dump())
-    for pattern in ("[0-9].png", "[0-9][0-9].png", "[0-9]*.detail.png", "remove-[0-9]*.png"):
+    for pattern in ("[0-9].png", "[0-9][0-9].png", "[0-9]*.*.png", "remove-[0-9]*.png"):
         for path in folder.glob(pattern):
             if path.name not in pictures:
                 path.unlink()
@@ -116,10 +153,7 @@ def load_job(building: Building) -> DrawingJob:
     command = f"bldgctl onboard PLAN --name {building.name}"
     try:
         record = _DrawingInfo.model_validate_json(building.require(RECORD, "drawing", command).read_bytes())
-        drawings = [
-            Drawing(_load_picture(detail_path(building, number)), **entry.model_dump())
-            for number, entry in enumerate(record.drawings, 1)
-        ]
+        drawings = [_load_drawing(building, number, entry) for number, entry in enumerate(record.drawings, 1)]
         folder = building.path / DRAWINGS
         templates = [_load_picture(folder / f"remove-{n + 1}.png") for n in range(record.templates)]
     except (OSError, ValidationError):
@@ -129,14 +163,30 @@ def load_job(building: Building) -> DrawingJob:
 
 def begins_with(drawings: Sequence[Drawing], earlier: Sequence[Drawing]) -> bool:
     """Whether every earlier drawing is still there, in its place and unchanged."""
-    return len(drawings) >= len(earlier) and all(
-        np.array_equal(new.image, old.image) for new, old in zip(drawings, earlier, strict=False)
+    return len(drawings) >= len(earlier) and all(map(_is_same, drawings, earlier))
+
+
+def _is_same(new: Drawing, old: Drawing) -> bool:
+    if new.image.shape != old.image.shape:
+        return False
+    if new.digest and new.digest == old.digest:
+        return True
+    # A DXF that an earlier release stored differs from today's picture by a few rounded pixels.
+    return bool(
+        np.mean(new.image != old.image) <= (1e-4 if new.linework is not None and not old.digest else 0)
     )
 
 
 def save_picture(path: Path, image: Image) -> None:
     with atomic(path) as scratch:
-        PIL.Image.fromarray(image).save(scratch, compress_level=3)
+        PIL.Image.fromarray(image).save(scratch, compress_level=1 if image.size > 2e7 else 3)
+
+
+def _load_drawing(building: Building, number: int, entry: _Entry) -> Drawing:
+    paths = {part: building.path / DRAWINGS / f"{number}.{part}.png" for part in _PARTS}
+    parts = {part: _load_picture(path) if path.exists() else None for part, path in paths.items()}
+    image = _load_picture(detail_path(building, number))
+    return Drawing(image, linework=parts["linework"], layers=parts["layers"], **dict(entry))
 
 
 def _load_picture(path: Path) -> Image:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from bldgctl.building.plan import AIR, INNER_WALL, OUTER_WALL, OUTSIDE, Plan
+from bldgctl.building.plan import AIR, INNER_WALL, OUTER_WALL, OUTSIDE, Plan, room_number
 from bldgctl.errors import InputError
 from bldgctl.floorplan.rooms.room_map import RoomMap
 from bldgctl.floorplan.strokes.masks import Labels, Mask, components, nearest, rim
@@ -32,7 +33,7 @@ class _FloorCells:
     """0 outside, else the room's label in its layout. Walls are not yet drawn."""
     wall_share: NDArray[np.float32]
     window: Mask
-    corner: NDArray[np.int_]
+    corner: NDArray[np.float64]
     """The (row, column) of cell [0, 0], on a grid that starts at the drawing's top left."""
     cells_per_px: float
     drawing: int
@@ -44,22 +45,33 @@ def default_cell(area_m2: float) -> float:
     return next((cell for cell in CELLS_M if area_m2 / cell**2 <= USUAL_CELLS), CELLS_M[-1])
 
 
-def build_plan(layouts: Sequence[RoomMap], scales: Sequence[float], cell: float, *, split: bool) -> Plan:
-    """`scales` are metres a drawing pixel. With `split`, each large outline of a layout is a floor."""
+def build_plan(
+    layouts: Sequence[RoomMap],
+    scales: Sequence[float],
+    cell: float,
+    *,
+    parts: Sequence[Mask] = (),
+    aligned: bool = False,
+) -> Plan:
+    """`scales` are metres a drawing pixel. Each layout is a floor, unless it is split into `parts`.
+
+    Floors are shifted to fit on each other, unless they are `aligned` as they are drawn.
+    """
     floors = [
         _sample(layout, part, scale / cell, index)
         for index, (layout, scale) in enumerate(zip(layouts, scales, strict=True))
-        for part in (_outlines(layout.room > 0) if split else [layout.room > 0])
+        for part in parts or [layout.room > 0]
     ]
     places = [np.zeros(2, int)]
     for lower, upper in pairwise(floors):
-        places.append(places[-1] + _offset(lower, upper))
+        places.append(places[-1] + (_as_drawn(lower, upper) if aligned else _offset(lower, upper)))
     starts = np.array(places) - np.min(places, axis=0)
     shape = (len(floors), *np.max(starts + [floor.room.shape for floor in floors], axis=0))
     _check_size(math.prod(shape))
 
     kind, room = np.full(shape, OUTSIDE, np.uint8), np.full(shape, -1, np.int32)
-    window, to_cell, names = np.zeros(shape, bool), np.zeros((len(floors), 2, 3)), list[str]()
+    window, to_cell = np.zeros(shape, bool), np.zeros((len(floors), 2, 3))
+    names: list[tuple[str, str | None]] = []
     for level, (floor, (top, left)) in enumerate(zip(floors, starts, strict=True)):
         box = np.s_[level, top : top + floor.room.shape[0], left : left + floor.room.shape[1]]
         kind[box] = _kinds(floor)
@@ -79,8 +91,20 @@ def build_plan(layouts: Sequence[RoomMap], scales: Sequence[float], cell: float,
         window[box] = floor.window & (kind[box] == OUTER_WALL)
         row, column = (top, left) - floor.corner
         to_cell[level] = [[floor.cells_per_px, 0, column], [0, floor.cells_per_px, row]]
-        names += [f"{level + 1}-{n:02d}" for n in range(1, count + 1)]
-    return Plan(kind, room, window, tuple(names), cell, to_cell, tuple(floor.drawing for floor in floors))
+        labels = np.zeros(count + 1, int)
+        labels[number] = floor.room
+        printed = layouts[floor.drawing].names
+        names += [(room_number(level, n), printed.get(labels[n])) for n in range(1, count + 1)]
+    return Plan(kind, room, window, _distinct(names), cell, to_cell, tuple(floor.drawing for floor in floors))
+
+
+def _distinct(rooms: Sequence[tuple[str, str | None]]) -> tuple[str, ...]:
+    """Each room's printed name; else its number. A name that is not its alone has the number after it."""
+    uses = Counter(name for room in rooms for name in set(room))
+    return tuple(
+        name if name and uses[name] == 1 else f"{name} ({number})" if name else number
+        for number, name in rooms
+    )
 
 
 def _check_size(cells: float) -> None:
@@ -91,7 +115,7 @@ def _check_size(cells: float) -> None:
         )
 
 
-def _outlines(inside: Mask) -> list[Mask]:
+def outlines(inside: Mask) -> list[Mask]:
     """The floors of a canvas in reading order. A small outbuilding goes with the nearest floor."""
     labels, stats = components(inside, 8)
     large = stats[:, 4] >= FLOOR_SHARE * stats[:, 4].max()
@@ -128,10 +152,14 @@ def _sample(layout: RoomMap, part: Mask, cells_per_px: float, drawing: int) -> _
     outline = rim(~np.pad(part, 1))[1:-1, 1:-1]
     glazed = nearest(layout.window, outline) if layout.window.any() else layout.window
     rooms = int(np.count_nonzero(np.bincount(labels.ravel())[1:]))
-    corner = np.array([rows[0], columns[0]])
+    corner = np.array([rows[0], columns[0]]) + np.array(layout.corner[::-1]) * cells_per_px
     return _FloorCells(
         room, at_middles(share).round(2), at_middles(glazed), corner, cells_per_px, drawing, rooms
     )
+
+
+def _as_drawn(lower: _FloorCells, upper: _FloorCells) -> NDArray[np.int_]:
+    return np.round(upper.corner - lower.corner).astype(int)
 
 
 def _offset(lower: _FloorCells, upper: _FloorCells) -> NDArray[np.int_]:
@@ -149,7 +177,7 @@ def _offset(lower: _FloorCells, upper: _FloorCells) -> NDArray[np.int_]:
     shared = overlap(lower.room > 0, upper.room > 0)
     fits = shared >= 0.98 * shared.max()
     last = np.array(upper.room.shape) - 1
-    as_drawn = upper.corner - lower.corner + last
+    as_drawn = _as_drawn(lower, upper) + last
     in_line = np.where(fits, overlap(walls(lower), walls(upper)), -1)
     # Sheets of one set usually share an origin. Believe it if it fits, unless the walls clearly disagree.
     separate = lower.drawing != upper.drawing and ((as_drawn >= 0) & (as_drawn < size)).all()

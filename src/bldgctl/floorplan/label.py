@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import chain, count
@@ -19,6 +20,8 @@ from bldgctl.building.yaml_edit import fresh_text, revised_text
 from bldgctl.building.yamlfile import read_text, read_yaml
 from bldgctl.building.zones import Cell, locate
 from bldgctl.errors import InputError
+from bldgctl.floorplan.logged import device_kinds, logged_devices
+from bldgctl.floorplan.text.matching import RoomIndex, contains, key_of
 
 log = logging.getLogger(__name__)
 
@@ -36,8 +39,9 @@ def label(
 ) -> dict[str, Any]:
     """Set a building's devices from a YAML file, or fill them in, and say which room each is in.
 
-    `auto` adds a VAV to each room that has none, and air handlers and a boiler if none are listed. With
-    neither `devices` nor `auto`, nothing changes. `force` lets `devices` replace an edited devices.yaml.
+    `auto` places each device whose name holds a room's number or name. If zones have been logged, it lists
+    the logged devices first; if not, it adds a VAV to each room that has none, and air handlers and a boiler.
+    With neither `devices` nor `auto`, nothing changes. `force` lets `devices` replace an edited devices.yaml.
     """
     building = open_building(name, root)
     if devices is None and not auto:
@@ -46,8 +50,14 @@ def label(
         plan, own = building.plan(), building.path / DEVICES
         source = own if devices is None else Path(devices)
         listed = read_yaml(source, Devices).devices if devices is not None or own.exists() else ()
-        cells = _locate_all(plan, listed, source)
-        wanted = Devices(devices=_completed(plan, listed, cells) if auto else listed)
+        _locate_all(plan, listed, source)
+        logged = logged_devices(building) if auto else []
+        if any(device.in_zone for device in logged):
+            listed = _from_logs(plan, listed, logged, untouched=devices is None and not _edited(building))
+        elif auto:
+            listed = _placed_by_name(plan, listed)
+            listed = _completed(plan, listed, _locate_all(plan, listed, source))
+        wanted = Devices(devices=listed)
         in_place = devices is None or (own.exists() and source.samefile(own))
         text = revised_text(source, wanted)
         if not (in_place or force or _may_replace(building, text)):
@@ -70,7 +80,7 @@ def write_generated(building: Building, devices: Sequence[Device], *, force: boo
 
 
 def describe(building: Building) -> dict[str, Any]:
-    """The result of `label`: each device with its room, and the rooms that no VAV serves."""
+    """The result of `label`: each device with its room, and the rooms that no equipment serves."""
     plan, devices = building.plan(), building.devices()
     cells = _locate_all(plan, devices, building.path / DEVICES)
     rows = [
@@ -85,14 +95,16 @@ def describe(building: Building) -> dict[str, Any]:
     ]
     if unplaced := [d.name for d, cell in zip(devices, cells, strict=True) if d.in_zone and not cell]:
         log.warning(
-            "Not placed, so each gets %s: %s. Give them 'at' or 'room'.",
+            "Not placed, so each gets %s: %s. Give them 'at' or 'room', or use `bldgctl label --web`.",
             "a room that is guessed from its airflow" if plan.drawing else "a zone of its own",
             ", ".join(unplaced[:8]) + (f" and {len(unplaced) - 8} more" if len(unplaced) > 8 else ""),
         )
-    served = {row["room"] for row in rows if row["type"] == "vav"}
+    kinds = device_kinds()
+    served = {row["room"] for row in rows if kinds[str(row["type"])]["serves"]}
     return {
         "name": building.name,
         "devices": rows,
+        "unplaced": unplaced,
         "rooms_without_vav": [room for room in plan.room_names if room not in served],
     }
 
@@ -166,6 +178,97 @@ def _locate_all(plan: Plan, devices: Sequence[Device], source: Path) -> list[Cel
     return cells
 
 
+def _place(plan: Plan, cell: Cell) -> dict[str, Any]:
+    """A point on the drawing stays in its room when a correction renames the rooms."""
+    if plan.drawing:
+        return {"floor": cell[0] + 1, "at": pixel_of(plan, cell)}
+    return {"room": plan.room_names[plan.room[cell]]}
+
+
+def _placed_by_name(plan: Plan, devices: Sequence[Device]) -> tuple[Device, ...]:
+    """`devices`, with a place for each that has none and is named for a room."""
+    # The number of a room whose drawing gives it no name means nothing to anyone else.
+    numbers = plan.room_numbers
+    printed = ["" if numbers.get(name) == index else name for index, name in enumerate(plan.room_names)]
+    index, centres = RoomIndex(printed), room_centres(plan)
+    waiting = [d for d in devices if d.in_zone and d.at is None and d.room is None]
+    rooms: dict[int, list[Device]] = {}
+    for device in waiting:
+        room = index.find(device.name)
+        if room is not None and device.floor in (None, centres[room][0] + 1):
+            rooms.setdefault(room, []).append(device)
+    placed = {}
+    for room, own in rooms.items():
+        for kind in {device.type for device in own}:
+            alike = [device for device in own if device.type == kind]
+            for device, cell in zip(alike, _spread(plan, centres[room], len(alike)), strict=True):
+                placed[device.name] = device.model_copy(update=_place(plan, cell))
+    if waiting:
+        log.info("Placed %d of %d devices by their names.", len(placed), len(waiting))
+    return tuple(placed.get(device.name, device) for device in devices)
+
+
+def _spread(plan: Plan, centre: Cell, count: int) -> list[Cell]:
+    """Cells along the length of a room, one in each of its equal parts."""
+    if count == 1:
+        return [centre]
+    cells = np.argwhere(plan.room == plan.room[centre])
+    cells = cells[np.argsort(cells[:, np.ptp(cells, axis=0).argmax()], kind="stable")]
+    parts = [part if len(part) else cells for part in np.array_split(cells, count)]
+    return [tuple(part[np.argmin(((part - part.mean(0)) ** 2).sum(1))].tolist()) for part in parts]
+
+
+def _from_logs(
+    plan: Plan, listed: Sequence[Device], logged: Sequence[Device], *, untouched: bool
+) -> tuple[Device, ...]:
+    """`listed` and the logged devices. In an `untouched` file, what an earlier `auto` made up makes way."""
+    names = {device.name for device in logged}
+    if untouched:
+        stand_ins = {f"VAV-{room}".replace("@", "-") for room in plan.room_names}
+        if made_up := {d.name for d in listed if d.name in stand_ins and d.name not in names}:
+            made_up |= {
+                d.name for d in listed if re.fullmatch(r"AHU-\d+|HWS", d.name) and d.name not in names
+            }
+            log.info(
+                "Dropped %d devices that an earlier --auto added, as the logs do not have them.", len(made_up)
+            )
+            kept = [device for device in listed if device.name not in made_up]
+            listed = [
+                d.model_copy(update={"air_handler": None}) if d.air_handler in made_up else d for d in kept
+            ]
+    known = {device.name for device in listed}
+    new = [device for device in logged if device.name not in known]
+    if any(device.type == "air_handler" for device in new):  # once one is listed, all must be
+        implied = {device.air_handler for device in listed if device.air_handler} - known - names
+        new += [Device(name=name, type="air_handler") for name in sorted(implied)]
+    if new:
+        log.info(
+            "Added %d devices from the logs, with types guessed from their readings. Check %s.",
+            len(new),
+            DEVICES,
+        )
+    devices = _placed_by_name(plan, [*listed, *new])
+    handlers = [device.name for device in devices if device.type == "air_handler"]
+    joined, unsure = [], []
+    for device in devices:
+        if handlers and device.in_zone and "air_handler" in device.keys_taken and not device.air_handler:
+            named = [
+                name for name in handlers if contains(key_of(device.name), key_of(name)) or len(handlers) == 1
+            ]
+            if len(named) == 1:
+                device = device.model_copy(update={"air_handler": named[0]})
+            else:
+                unsure.append(device.name)
+        joined.append(device)
+    if unsure:
+        log.warning(
+            "The names of %d devices, such as %s, do not say which air handler feeds them, so %s is assumed. "
+            "Assign them in `bldgctl label --web`.",
+            *(len(unsure), unsure[0], handlers[0]),
+        )
+    return tuple(joined)
+
+
 def _completed(plan: Plan, listed: Sequence[Device], cells: Sequence[Cell | None]) -> tuple[Device, ...]:
     """`listed`, with a VAV in every room and the plant to serve them."""
     taken = {name for device in listed for name in (device.name, device.air_handler) if name}
@@ -176,13 +279,14 @@ def _completed(plan: Plan, listed: Sequence[Device], cells: Sequence[Cell | None
         return name
 
     vavs = [(device, cell) for device, cell in zip(listed, cells, strict=True) if device.type == "vav"]
-    served = {plan.room[cell] for _, cell in vavs if cell}
+    kinds = device_kinds()
+    served = {
+        plan.room[cell] for d, cell in zip(listed, cells, strict=True) if cell and kinds[d.type]["serves"]
+    }
     for room, cell in zip(plan.room_names, room_centres(plan), strict=True):
         if plan.room[cell] not in served:
-            # A point on the drawing stays in its room when a correction renumbers the rooms.
-            place = {"floor": cell[0] + 1, "at": pixel_of(plan, cell)} if plan.drawing else {"room": room}
             name = unused(f"VAV-{room}".replace("@", "-"))
-            vavs.append((Device.model_validate({"name": name, "type": "vav", **place}), cell))
+            vavs.append((Device.model_validate({"name": name, "type": "vav", **_place(plan, cell)}), cell))
 
     handlers = [device for device in listed if device.type == "air_handler"]
     floors = {device.name: cell[0] + 1 if cell else device.floor or 1 for device, cell in vavs}
@@ -196,7 +300,7 @@ def _completed(plan: Plan, listed: Sequence[Device], cells: Sequence[Cell | None
             for floor in sorted(set(floors.values()) - connected)
         ]
         handlers, to_connect = plant, [device for device, _ in vavs if not device.air_handler]
-    if not any(device.type == "boiler" for device in listed):
+    if vavs and not any(device.type == "boiler" for device in listed):
         plant = [*plant, Device(name=unused("HWS"), type="boiler")]
 
     def handler_for(floor: int) -> str:
@@ -209,3 +313,43 @@ def _completed(plan: Plan, listed: Sequence[Device], cells: Sequence[Cell | None
     if plant or new:
         log.info("Added %s.", ", ".join([f"{len(new)} VAV{'s' * (len(new) != 1)}", *(d.name for d in plant)]))
     return tuple(joined.get(device.name, device) for device in (*listed, *plant, *new))
+
+
+def displaced(building: Building, old: Plan | None, plan: Plan) -> list[str]:
+    """Warnings for the devices that the new plan leaves outside, or whose room's name now means another."""
+    try:
+        devices = building.devices()
+    except InputError:
+        return []
+    named = {device.room for device in devices if device.room}
+    renamed = _renamed(old, plan, named) if old and old.drawing and plan.drawing else set()
+    lost = []
+    for device in devices:
+        try:
+            locate(plan, device)
+        except InputError:
+            lost.append(device.name)
+    moved = [device.name for device in devices if device.room in renamed and device.name not in lost]
+    return [
+        f"{', '.join(names[:8])}{', ...' if names[8:] else ''} in {DEVICES}: {fault}. Place them again."
+        for names, fault in ((lost, "no longer on the plan"), (moved, "`room` now names another room"))
+        if names
+    ]
+
+
+def _renamed(old: Plan, plan: Plan, used: set[str]) -> set[str]:
+    """Of the room names that are `used`, those whose place on the drawing now has another name."""
+    names, centres = set(), room_centres(old)
+    for name in used:
+        if (index := old.room_index(name)) is None:
+            continue
+        centre = centres[index]
+        try:
+            cell = locate(
+                plan, Device(name="-", type="sensor", floor=centre[0] + 1, at=pixel_of(old, centre))
+            )
+        except InputError:
+            cell = None
+        if cell is None or plan.room[cell] != plan.room_index(name):
+            names.add(name)
+    return names

@@ -21,12 +21,12 @@ from tzlocal import get_localzone_name
 from bldgctl.building.config import FORMAT, check_timezone
 from bldgctl.building.devices import Device
 from bldgctl.building.directory import CONFIG, DEVICES, PLAN, TELEMETRY, Building, Root, building_at
+from bldgctl.building.files import write_json
 from bldgctl.building.plan import Plan
 from bldgctl.building.schematic import ZONE_AREA_M2, schematic_plan
 from bldgctl.building.yamlfile import update_yaml
-from bldgctl.building.zones import locate
 from bldgctl.errors import InputError
-from bldgctl.floorplan.checks import doubts
+from bldgctl.floorplan.checks import DOUBTS, doubt_warnings, listed_doubts, plan_warnings
 from bldgctl.floorplan.corrections import CORRECTIONS, read_corrections
 from bldgctl.floorplan.drawing import (
     DOOR_M,
@@ -40,9 +40,12 @@ from bldgctl.floorplan.drawing import (
     save_job,
     save_picture,
 )
-from bldgctl.floorplan.formats.detect import check_codes, check_is_plan, read_drawing
-from bldgctl.floorplan.grid import build_plan, default_cell
-from bldgctl.floorplan.label import pixel_of, room_centres, write_generated
+from bldgctl.floorplan.floors import chosen_plans
+from bldgctl.floorplan.formats.detect import check_codes, check_is_plan, read_drawing, read_head
+from bldgctl.floorplan.formats.ocr import with_lettering
+from bldgctl.floorplan.grid import build_plan, default_cell, outlines
+from bldgctl.floorplan.label import displaced, write_generated
+from bldgctl.floorplan.models.storeys import read_model
 from bldgctl.floorplan.preview import PREVIEW, preview, walls_found
 from bldgctl.floorplan.rooms.room_map import coded_layout
 from bldgctl.floorplan.rooms.scale import NoOutlineError, scaled_layouts
@@ -88,10 +91,12 @@ def onboard(
     door: float = DOOR_M,
     fills: bool = False,
     one_floor: bool = False,
+    plan: Sequence[int] = (),
+    text: bool = True,
     force: bool = False,
     root: Root = None,
 ) -> dict[str, Any]:
-    """Create or update a building from `plans`, lowest floor first, or from the names of its `zones`.
+    """Create or update a building from drawings (lowest floor first), a model, or the names of its `zones`.
 
     The options are those of `bldgctl onboard`; docs/drawings.md describes them. Devices, corrections and
     telemetry survive. `force` lets another drawing replace the one that they were made for.
@@ -113,6 +118,7 @@ def onboard(
         door=door,
         fills=fills,
         one_floor=one_floor,
+        plans=tuple(plan),
     )
     if zones is not None:
         if name is None:
@@ -122,7 +128,19 @@ def onboard(
         return _onboard_zones(building_at(name, root), _items(zones), area, place, force)
 
     building = building_at(_name_from(paths[0]) if name is None else name, root)
-    drawings = _read_all(paths, pages, _items(layers))
+    if model := read_model(paths[0], read_head(paths[0])):
+        if paths[1:] or pages or layers or remove or settings != DrawingSettings(cell=cell):
+            raise InputError(
+                f"{paths[0]} is a building model, which has its own floors, size and rooms. Give it alone, "
+                "with no option for drawings but --cell."
+            )
+        drawings, place = model[0], {**_unset(building, paths[0], model[1], place), **place}
+    else:
+        drawings = _read_all(paths, pages, _items(layers), text=text)
+    if plan and (len(drawings) > 1 or len(set(plan)) < len(plan)):
+        raise InputError(
+            "--plan chooses among the plans on one sheet, each once. For several sheets use --crop."
+        )
     job = DrawingJob(drawings, settings, tuple(read_drawing(Path(file)).image for file in remove))
     if name is None:
         log.info("Naming the building %s, after the file; set another name with --name.", building.name)
@@ -145,7 +163,9 @@ def plan_from_array(codes: ArrayLike, scale: float, cell: float | None = None) -
     layout = coded_layout(check_codes(codes, "The plan"))
     if not layout.room.any():
         raise InputError("The plan has no room. Mark rooms with 0, walls with 1 and the outside with 2.")
-    return build_plan([layout], [scale], cell or default_cell(layout.area_px * scale**2), split=True)
+    return build_plan(
+        [layout], [scale], cell or default_cell(layout.area_px * scale**2), parts=outlines(layout.room > 0)
+    )
 
 
 def _check_ranges(**values: float | None) -> None:
@@ -190,12 +210,28 @@ def _name_from(path: Path) -> str:
     return re.sub(r"[^\w .-]+", "_", path.stem)[:100].strip(" .-") or "building"
 
 
-def _read_all(paths: Sequence[Path], pages: Sequence[int], layers: Sequence[str]) -> tuple[Drawing, ...]:
+def _unset(
+    building: Building, path: Path, site: Mapping[str, Any], given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """What a model says of its site, less what a flag or building.yaml already does."""
+    known = {*given, *(building.config().model_fields_set if (building.path / CONFIG).exists() else ())}
+    if found := {key: value for key, value in site.items() if key not in known}:
+        said = ", ".join(f"{key} {value:g}" for key, value in found.items())
+        log.info(
+            "From %s: %s. Check them in %s, as design programs fill in defaults.", path.name, said, CONFIG
+        )
+    return found
+
+
+def _read_all(
+    paths: Sequence[Path], pages: Sequence[int], layers: Sequence[str], *, text: bool
+) -> tuple[Drawing, ...]:
     wanted: Sequence[int | None] = pages
     sheets = [(path, page) for path in paths for page in wanted or [None]]
     if len(sheets) > MAX_FLOORS:
         raise InputError(f"{len(sheets)} drawings are over the limit of {MAX_FLOORS}. Give one a floor.")
-    return tuple(check_is_plan(read_drawing(path, page=page, layers=layers)) for path, page in sheets)
+    drawings = [check_is_plan(read_drawing(path, page=page, layers=layers)) for path, page in sheets]
+    return tuple(with_lettering(drawing) if text else replace(drawing, texts=()) for drawing in drawings)
 
 
 def _onboard_job(
@@ -227,7 +263,7 @@ def _onboard_job(
             _write_config(building, place)
             cure = f"To correct it by hand, run `bldgctl label {shlex.quote(building.name)} --web`."
             if isinstance(error, NoOutlineError):
-                save_picture(building.path / PREVIEW, walls_found(error.drawing, error.layout.wall))
+                save_picture(building.path / PREVIEW, walls_found(error.drawing, error.layout))
                 cure = f"{building.path / PREVIEW} shows the walls that were found. {cure}"
             raise InputError(f"{error} {cure}") from None
         if replacing:
@@ -315,23 +351,31 @@ def _extract(building: Building, job: DrawingJob) -> tuple[Plan, dict[str, Any]]
     corrections = read_corrections(building)
     with progress("Finding rooms", None):
         layouts, scales, source = scaled_layouts(job, corrections)
+    first, settings, warnings = job.drawings[0], job.settings, []
+    parts: list[Any] = []
+    if len(layouts) == 1 and not first.modelled and (settings.plans or not settings.one_floor):
+        layouts[0], parts, listed = chosen_plans(first, layouts[0], scales[0], settings.plans)
+        if settings.area and settings.plans:
+            scales[0] *= math.sqrt(layouts[0].area_px * layouts[0].zoom ** 2 / np.count_nonzero(parts))
+        parts = [np.any(parts, axis=0)] if settings.one_floor else parts
+        if len(listed) > 1 and not settings.plans:
+            said = (
+                f"{first.source} has {len(listed)} plans, taken as floors from its top left "
+                f"({'; '.join(listed)}). Choose or order them with --plan N, once a floor. If they are "
+                "wings of one floor, add --one-floor."
+            )
+            log.info("%s", said) if first.coded else warnings.append(said)
     area = sum(layout.area_px * scale**2 for layout, scale in zip(layouts, scales, strict=True))
-    cell = job.settings.cell or default_cell(area)
-    plan = build_plan(layouts, scales, cell, split=len(layouts) == 1 and not job.settings.one_floor)
-    if job.settings.cell is None:
+    cell = settings.cell or default_cell(area)
+    plan = build_plan(layouts, scales, cell, parts=parts, aligned=first.modelled)
+    if settings.cell is None:
         log.info("Using cells of %g m; set another size with --cell.", cell)
-    if plan.floors > len(layouts):
-        log.info(
-            "%s has %d outlines, taken as floors from its top left. If they are wings of one floor, "
-            "add --one-floor.",
-            *(job.drawings[0].source, plan.floors),
-        )
-    warnings = [
-        f"{drawing.source}: {note}"
-        for drawing, layout in zip(job.drawings, layouts, strict=True)
-        for note in layout.notes
-    ] + doubts(plan)
-    return plan, {"scale_m_per_px": scales[0], "scale_from": source, "warnings": warnings}
+    doubts = listed_doubts(layouts)
+    for drawing, layout in zip(job.drawings, layouts, strict=True):
+        warnings += [f"{drawing.source}: {note}" for note in layout.notes]
+    warnings += [] if first.modelled else plan_warnings(plan)
+    warnings += doubt_warnings(doubts, len(layouts))
+    return plan, {"scale_m_per_px": scales[0], "scale_from": source, "warnings": warnings, "doubts": doubts}
 
 
 def _install(
@@ -344,12 +388,18 @@ def _install(
     # Results are stale once plan.npz changes, so an equal plan is left as it is.
     if old is None or not all(np.array_equal(value, vars(old)[key]) for key, value in vars(plan).items()):
         plan.save(building.path / PLAN, building.provenance(inputs, synthetic=False))
-    save_picture(building.path / PREVIEW, preview(plan, drawings))
-    warnings = [*facts.get("warnings", ()), *_displaced(building, old, plan)]
+    doubts = facts.get("doubts", [])
+    if job:
+        write_json(building.path / DOUBTS, doubts)
+    save_picture(building.path / PREVIEW, preview(plan, drawings, doubts))
+    warnings = [*facts.get("warnings", ()), *displaced(building, old, plan)]
     for warning in warnings:
         log.warning("%s", warning)
     if warnings:
-        log.warning("Look at %s before going on.", building.path / PREVIEW)
+        page = f" `bldgctl label {shlex.quote(building.name)} --web` steps through each ? on it." * bool(
+            doubts
+        )
+        log.warning("Look at %s before going on.%s", building.path / PREVIEW, page)
     return {
         "name": building.name,
         "floors": plan.floors,
@@ -360,6 +410,7 @@ def _install(
         "scale_from": facts.get("scale_from"),
         "preview": str(building.path / PREVIEW),
         "warnings": warnings,
+        "doubts": doubts,
     }
 
 
@@ -368,39 +419,3 @@ def _old_plan(building: Building) -> Plan | None:
         return building.plan()
     except InputError:
         return None
-
-
-def _displaced(building: Building, old: Plan | None, plan: Plan) -> list[str]:
-    """Warnings for the devices that the new plan leaves outside, or whose room's name now means another."""
-    try:
-        devices = building.devices()
-    except InputError:
-        return []
-    renamed = _renamed(old, plan) if old and old.drawing and plan.drawing else set()
-    lost = []
-    for device in devices:
-        try:
-            locate(plan, device)
-        except InputError:
-            lost.append(device.name)
-    moved = [device.name for device in devices if device.room in renamed and device.name not in lost]
-    return [
-        f"{', '.join(names[:8])}{', ...' if names[8:] else ''} in {DEVICES}: {fault}. Place them again."
-        for names, fault in ((lost, "no longer on the plan"), (moved, "`room` now names another room"))
-        if names
-    ]
-
-
-def _renamed(old: Plan, plan: Plan) -> set[str]:
-    """The old room names whose place on the drawing now has another name."""
-    names = set()
-    for name, centre in zip(old.room_names, room_centres(old), strict=True):
-        try:
-            cell = locate(
-                plan, Device(name="-", type="sensor", floor=centre[0] + 1, at=pixel_of(old, centre))
-            )
-        except InputError:
-            cell = None
-        if cell is None or plan.room_names[plan.room[cell]] != name:
-            names.add(name)
-    return names

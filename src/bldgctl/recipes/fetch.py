@@ -98,7 +98,8 @@ def fetch(
         if paths["archive"]:
             build_from_archive(staged, recipe, paths["archive"][0], period)
         else:
-            onboard(plans, name=staged.name, root=scratch, **recipe.onboard.model_dump(exclude={"plans"}))
+            options = recipe.onboard.model_dump(exclude={"plans"})
+            onboard(plans, name=staged.name, root=scratch, text=False, **options)
             devices = folder / DEVICES if (folder / DEVICES).exists() else None
             (staged.path / DEVICES).unlink(missing_ok=True)
             label(staged.name, devices, auto=devices is None, root=scratch)

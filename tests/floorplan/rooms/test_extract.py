@@ -5,7 +5,7 @@ import pytest
 from floorplan_kit import courtyard, ell, offices, rotunda, with_matplotlib, with_pillow
 from PIL import Image
 from scipy import ndimage
-from sketch import overlaps, random_style, sketch
+from sketch import overlaps, random_style, sheet_style, sketch
 from skimage.morphology import thin
 
 from bldgctl.building.directory import open_building
@@ -71,10 +71,24 @@ def test_each_room_is_whole_and_separate(root, tmp_path, shape, scale, draw, sty
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.slow
 def test_generated_drawings(root, tmp_path, seed):
     drawn = sketch(generate_floor(seed, 5 + seed), random_style(seed), seed)
     Image.fromarray(drawn.image).save(tmp_path / "plan.bmp")
     assert overlaps(drawn, plan_of(tmp_path / "plan.bmp", drawn.style.scale)).min() >= 0.8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("seed", "rooms"),
+    [(204, 5), pytest.param(1, 6, marks=pytest.mark.xfail(reason="clutter is taken for a seventh room"))],
+)
+def test_a_generated_sheet(root, tmp_path, seed, rooms):
+    drawn = sketch(generate_floor(seed, rooms), sheet_style(seed), seed)
+    Image.fromarray(drawn.image).save(tmp_path / "plan.bmp")
+    plan = plan_of(tmp_path / "plan.bmp", drawn.style.scale)
+    assert len(plan.room_names) == rooms
+    assert overlaps(drawn, plan).min() >= 0.8
 
 
 @pytest.mark.parametrize("rooms", [1, 5, 40, 300])
@@ -90,6 +104,7 @@ def test_thinning_equals_scikit_image():
     assert np.array_equal(skeleton(blobs), thin(blobs))
 
 
+@pytest.mark.slow
 def test_sb1(root, data):
     plan = plan_of(data / "sb1/floorplan.npy", 0.1325, cell=0.265)
     assert [len(np.unique(floor)) - 1 for floor in plan.room] == [53, 73]
@@ -103,6 +118,7 @@ def test_frp2(root, data):
     assert plan.window.any(axis=(1, 2)).all()
 
 
+@pytest.mark.slow
 def test_hotel(root, data):
     """The points, two opposite corners of each guest room, are model-labelled."""
     plan = plan_of(data / "plans/hotel.png", 0.06)
@@ -118,6 +134,7 @@ def test_hotel(root, data):
 
 
 @pytest.mark.parametrize(("file", "width"), [("campus.png", 2400), ("campus.svg", 2235)])
+@pytest.mark.slow
 def test_campus(root, data, file, width):
     """One model-labelled point in each of the 61 spaces of about 1 m² or more, on a sheet 1308 wide."""
     rows = {

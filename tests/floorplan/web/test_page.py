@@ -13,6 +13,7 @@ import pytest
 from PIL import Image, ImageDraw
 from playwright.sync_api import expect, sync_playwright
 
+from bldgctl.building.devices import KINDS
 from bldgctl.building.directory import open_building
 from bldgctl.errors import InputError
 from bldgctl.floorplan.corrections import read_corrections
@@ -138,6 +139,47 @@ def visit(browser, serve):
 
 def rooms(name="B"):
     return {device["name"]: device["room"] for device in label(name)["devices"]}
+
+
+@pytest.mark.slow
+def test_a_doubt_is_stepped_to_and_mended(root, tmp_path, visit):
+    walls = '<path d="M40 40H560V360H40zM390 40V360" fill="none" stroke="black" stroke-width="6"/>'
+    tags = {"OFFICE 101": WEST, "STORE 102": MIDDLE, "LAB 103": EAST, "SERVER ROOM": (300, 385)}
+    texts = "".join(
+        f'<text x="{x}" y="{y}" font-size="9" text-anchor="middle">{tag}</text>'
+        for tag, (x, y) in tags.items()
+    )
+    (tmp_path / "plan.svg").write_text(f'<svg width="600" height="400">{walls}{texts}</svg>')
+    assert len(onboard(tmp_path / "plan.svg", name="B", scale=0.05, timezone="UTC")["doubts"]) == 2
+    page = visit(open_building("B"))
+    expect(page["#doubt-title"]).to_have_text("Doubts (2)")
+    page.press("Next doubt")
+    expect(page["#doubt-text"]).to_contain_text("label is outdoors (SERVER ROOM)")
+    page.press("Next doubt")
+    expect(page["#doubt-text"]).to_contain_text("101 OFFICE and 102 STORE")
+    canvas = page["#canvas"].bounding_box()
+    middle = [canvas["x"] + canvas["width"] / 2, canvas["y"] + canvas["height"] / 2]
+    assert page.on_screen(WEST) == pytest.approx(middle, abs=12)
+
+    page.press("Fit")
+    page.click((210, 40), (210, 360))  # the doubt has chosen the wall tool
+    page.shows_rooms(3)
+    expect(page["#doubt-title"]).to_have_text("Doubts (1)")
+    page.save()
+    assert open_building("B").plan().room_names == ("101 OFFICE", "102 STORE", "103 LAB")
+    expect(page["#doubt-marks .doubt"]).to_have_count(1)
+
+
+@pytest.mark.slow
+def test_every_kind_is_offered(building, visit):
+    page = visit(building)
+    offered = page["#next-type option, #plant-type option"].evaluate_all("all => all.map(each => each.value)")
+    assert sorted(offered) == sorted(KINDS)
+    page.press("Place device")
+    page["#next-type"].select_option("radiator")
+    page.click(WEST)
+    page.save()
+    assert [(device.name, device.type) for device in building.devices()] == [("RAD-1-01", "radiator")]
 
 
 def test_place_correct_save_reload(building, drawing, visit):

@@ -3,8 +3,9 @@
 import logging
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +14,13 @@ import pypdfium2
 from numpy.typing import ArrayLike, NDArray
 from PIL import ImageOps
 
+from bldgctl.building.files import sha256
 from bldgctl.errors import InputError
 from bldgctl.floorplan.drawing import RENDERED_SIDE, TONES, Drawing
 from bldgctl.floorplan.formats.dxf import read_dxf
-from bldgctl.floorplan.formats.svg import read_svg
+from bldgctl.floorplan.formats.layers import Role, layered
+from bldgctl.floorplan.formats.pdf import Page
+from bldgctl.floorplan.formats.svg import Svg, read_svg
 from bldgctl.floorplan.strokes.masks import Image, components, rim
 
 log = logging.getLogger(__name__)
@@ -29,7 +33,12 @@ _RASTERS = ("PNG", "JPEG", "TIFF", "WEBP", "BMP", "GIF")
 
 def read_drawing(path: Path, *, page: int | None = None, layers: Sequence[str] = ()) -> Drawing:
     """`page` chooses from a PDF or TIFF, counting from 1; `layers` from a DXF."""
-    head = _head(path)
+    drawing = _read(path, page, layers)
+    return replace(drawing, digest=f"{sha256(path)}:{page or 1}")
+
+
+def _read(path: Path, page: int | None, layers: Sequence[str]) -> Drawing:
+    head = read_head(path)
     text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     is_dxf = text.startswith(b"AutoCAD Binary DXF") or (text[:1].isdigit() and b"SECTION" in text)
     if layers and not is_dxf:
@@ -43,7 +52,7 @@ def read_drawing(path: Path, *, page: int | None = None, layers: Sequence[str] =
         return _pdf(path, page)
     if is_dxf or text.startswith(b"<") or head.startswith(b"\x1f\x8b"):
         choose_page(path, page, 1)
-        return read_dxf(path, layers) if is_dxf else _svg(path)
+        return read_dxf(path, layers) if is_dxf else _rendered(path, read_svg(path, MAX_BYTES, MAX_PIXELS))
     return _raster(path, page)
 
 
@@ -106,7 +115,7 @@ def flatten(picture: PIL.Image.Image) -> Image:
     return np.asarray(paper)
 
 
-def _head(path: Path) -> bytes:
+def read_head(path: Path) -> bytes:
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not a file. Name the drawings themselves, one a floor.")
@@ -149,6 +158,7 @@ def _raster(path: Path, page: int | None) -> Drawing:
             picture.seek(choose_page(path, page, picture.n_frames if picture.format == "TIFF" else 1))  # type: ignore[attr-defined]
             _check_size(path, *picture.size)
             image = flatten(ImageOps.exif_transpose(picture))
+            dpi = float(picture.info.get("dpi", (0,))[0])
     except InputError:
         raise
     except PIL.Image.DecompressionBombError:
@@ -158,45 +168,60 @@ def _raster(path: Path, page: int | None) -> Drawing:
         ) from None
     except PIL.UnidentifiedImageError:
         raise InputError(
-            f"{path} is not a drawing that bldgctl reads. Give a PNG, JPEG, TIFF, WebP, PDF, SVG, DXF "
-            "or 0/1/2 .npy file."
+            f"{path} is not a drawing that bldgctl reads. Give a PNG, JPEG, TIFF, WebP, PDF, SVG, DXF, "
+            "IFC, gbXML or 0/1/2 .npy file."
         ) from None
     except (OSError, ValueError, SyntaxError, EOFError, TypeError) as error:
         raise InputError(f"{path} is damaged ({error}). Export the drawing again.") from None
     if (codes := _pictured_codes(image)) is not None:
         log.info("%s has only three greys, so they are read as room, wall and outside.", path)
         return coded_drawing(codes, str(path))
-    return Drawing(image, path.name)
+    # Programs write 72 or 96 when they know nothing of the paper.
+    return Drawing(image, path.name, paper_m=0.0254 / dpi if dpi > 99 else None)
 
 
-def _rendered(path: Path, width: float, height: float, render: Callable[[float], Image]) -> Drawing:
-    """A vector drawing of this nominal size. `render` takes pixels of its result to a nominal pixel."""
-    longest = max(width, height)
-    if not (math.isfinite(longest) and min(width, height) > longest / 200):
-        raise InputError(f"{path} is {width:g} x {height:g} in size, which no plan is. Export it again.")
+def _rendered(path: Path, sheet: Page | Svg) -> Drawing:
+    """A vector drawing: as it looks, and without what the file shows to be annotation."""
+    longest = max(sheet.width, sheet.height)
+    if not (math.isfinite(longest) and min(sheet.width, sheet.height) > longest / 200):
+        raise InputError(
+            f"{path} is {sheet.width:g} x {sheet.height:g} in size, which no plan is. Export it again."
+        )
     if 200 <= longest <= 2 * RENDERED_SIDE:
-        zoom = math.ceil(RENDERED_SIDE / longest)
-        return Drawing(render(zoom), path.name, zoom=zoom)
-    unit = longest / RENDERED_SIDE
-    log.info("%s is %g units long, so a pixel is %.4g units. --scale is metres a unit.", path, longest, unit)
-    return Drawing(render(1 / unit), path.name, unit=unit)
+        zoom, unit = math.ceil(RENDERED_SIDE / longest), 1.0
+    else:
+        zoom, unit = 1, longest / RENDERED_SIDE
+        log.info(
+            "%s is %g units long, so a pixel is %.4g units. --scale is metres a unit.", path, longest, unit
+        )
+    image = flatten(sheet.render(zoom / unit))
+    texts = tuple(sheet.texts(1 / unit))
+
+    def only(roles: set[Role]) -> Image:
+        return flatten(sheet.render(zoom / unit, roles))
+
+    linework = only(set(Role) - {Role.CLUTTER})
+    return Drawing(
+        image,
+        path.name,
+        zoom=zoom,
+        unit=unit,
+        paper_m=sheet.unit_m and sheet.unit_m * unit,
+        texts=texts,
+        # If next to nothing is left, the plan itself is on a layer with a misleading name.
+        linework=linework if _edges(linework) > 0.05 * _edges(image) else None,
+        layers=layered(path, sheet.layers(), only),
+    )
 
 
-def _svg(path: Path) -> Drawing:
-    svg = read_svg(path, MAX_BYTES, MAX_PIXELS)
-    return _rendered(path, svg.width, svg.height, lambda zoom: flatten(svg.render(zoom)))
+def _edges(image: Image) -> int:
+    return int(np.count_nonzero(np.abs(np.diff(image[::3, :, 1].astype(np.int16))) > 20))
 
 
 def _pdf(path: Path, page: int | None) -> Drawing:
     try:
         with closing(pypdfium2.PdfDocument(path)) as document:
-            sheet = document[choose_page(path, page, len(document))]
-
-            def render(zoom: float) -> Image:
-                return flatten(sheet.render(zoom, may_draw_forms=False, draw_annots=False).to_pil())
-
-            width, height = sheet.get_size()
-            return _rendered(path, width, height, render)
+            return _rendered(path, Page(document[choose_page(path, page, len(document))]))
     except pypdfium2.PdfiumError as error:
         raise InputError(f"Cannot read {path}: {error} Export it again, with no password.") from None
 

@@ -105,8 +105,11 @@ def _blue_glass(ink: Ink, walls: Mask) -> Mask:
     return np.zeros_like(walls) if mostly_blue else ink.blue
 
 
-def windows(inside: Mask, walls: Mask, closed: Mask, ink: Ink) -> Mask:
-    """The stretches of outline that are blue, or were gaps, or are hollow where the rest is solid."""
+def windows(inside: Mask, walls: Mask, closed: Mask, ink: Ink, *, by_pen: bool = False) -> Mask:
+    """The stretches of outline that are blue, or were gaps, or are hollow where the rest is solid.
+
+    Walls found `by_pen` may be outlined. Then a window is a gap, or a short stretch with more lines.
+    """
     outline = rim(~np.pad(inside, 1))[1:-1, 1:-1]
     band = inside & ~shrink(np.pad(inside, 1), 0.3 * ink.per_m)[1:-1, 1:-1]
     spots = np.cumsum(outline).reshape(outline.shape).astype(np.int32)
@@ -120,14 +123,29 @@ def windows(inside: Mask, walls: Mask, closed: Mask, ink: Ink) -> Mask:
         weight = cv2.blur(outline.astype(np.float32), (window, window))
         return cv2.blur(behind, (window, window))[outline] / weight[outline]
 
+    if by_pen and ink.tinted[walls].mean() < 0.8:
+        thickness, lines = amount(walls), amount(walls & ink.lines)
+        marked = np.zeros_like(outline)
+        marked[outline] = lines > 1.3 * np.median(lines)
+        labels, stats = components(marked, 8)
+        marked &= (
+            (stats[:, 4] > 0.7 * ink.per_m) & (stats[:, 2:4].min(axis=1) < 4) & (stats[:, 4] < 3 * ink.per_m)
+        )[labels]
+        marked[outline] |= thickness < 0.3 * np.percentile(thickness, 70)
+        return _stretches(marked, outline, ink.per_m) & band
     blue = _blue_glass(ink, walls)
     body = amount(thicker_than(ink.tinted & ~blue, max(0.09 * ink.per_m, 3.2 * ink.finest)) & walls)
     solid = np.percentile(body, 80)
     hollow = body < 0.45 * solid if solid > 0.08 * ink.per_m else amount(closed & ~walls) > 1
     glazed = np.zeros_like(outline)
     glazed[outline] = hollow | (amount(blue) > 0.7)
+    return _stretches(glazed, outline, ink.per_m) & band
+
+
+def _stretches(glazed: Mask, outline: Mask, per_m: float) -> Mask:
+    """What is nearest to the glazed parts of the outline that are long enough for a window."""
     labels, stats = components(glazed, 8)
-    return nearest((stats[:, 4] >= 0.4 * ink.per_m)[labels], outline) & band
+    return nearest((stats[:, 4] >= 0.4 * per_m)[labels], outline)
 
 
 def largest_outlines(inside: Mask, walls: Mask, keep: Mask, share: float) -> tuple[Mask, int]:

@@ -1,225 +1,177 @@
-"""From a drawing to its rooms.
+"""From a drawing to its rooms, their names and windows, and what is doubtful about them."""
 
-A first pass takes every large stroke for a wall. It shows how thick the strokes between rooms are, and how
-thick the others are. If the two differ, a second pass keeps the thick ones, and the long straight partitions.
-"""
-
+import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bldgctl.floorplan.corrections import DrawingCorrections
-from bldgctl.floorplan.drawing import TONES, Drawing, DrawingJob, DrawingSettings
-from bldgctl.floorplan.grid import FLOOR_SHARE
-from bldgctl.floorplan.rooms.envelope import courtyards, footprint, largest_outlines, mouths, windows
+from bldgctl.floorplan.drawing import TONES, Drawing, DrawingJob
+from bldgctl.floorplan.models.storeys import modelled_layout
+from bldgctl.floorplan.rooms.drafted import Drafted, drafted_rooms
+from bldgctl.floorplan.rooms.envelope import courtyards, windows
 from bldgctl.floorplan.rooms.fills import fill_colours, zoned
-from bldgctl.floorplan.rooms.room_map import Marks, RoomMap, coded_layout, paint
-from bldgctl.floorplan.rooms.spaces import (
-    SMALLEST_AMONG_SYMBOLS,
-    SMALLEST_ROOM,
-    Closed,
-    Evidence,
-    find_rooms,
-    partitions,
-    without,
-)
+from bldgctl.floorplan.rooms.naming import misfit, open_air, room_names, tags_by_room
+from bldgctl.floorplan.rooms.review import doubt_at, review
+from bldgctl.floorplan.rooms.room_map import Doubt, Marks, RoomMap, coded_layout, paint
+from bldgctl.floorplan.rooms.sketched import RoomFinder
+from bldgctl.floorplan.rooms.spaces import Closed, without
+from bldgctl.floorplan.rooms.window import narrowed
 from bldgctl.floorplan.strokes.ink import Ink, find_ink
-from bldgctl.floorplan.strokes.lines import lettering, straight, without_grid
-from bldgctl.floorplan.strokes.masks import (
-    Labels,
-    Mask,
-    beyond,
-    borders,
-    depth,
-    grow,
-    shrink,
-    skeleton,
-    thicker_than,
-    touching,
-)
-from bldgctl.floorplan.strokes.openings import Bridge, Closer, draw, necks
-from bldgctl.floorplan.strokes.walls import Strokes, find_strokes, survivors
+from bldgctl.floorplan.strokes.masks import Labels, Mask, borders, grow, rim, totals
+from bldgctl.floorplan.strokes.pens import Sheet
+from bldgctl.floorplan.text.tags import Tag, find_tags
 
-PARTITION_M = 0.07
-"""A stroke that is thinner than this is not a wall for its thickness alone."""
-CROWDED = 0.17
-"""Where lettering and symbols cover this share of a floor, they hide the walls too, and are no guide."""
+log = logging.getLogger(__name__)
+
+LARGE_PIXELS = 3_000_000
+COARSEST = 1.7
+"""Pens cannot be told apart in a picture that must be enlarged more than this."""
 
 
 @dataclass(frozen=True)
-class _Walls(Closed):
-    bridges: list[Bridge]
+class _Found:
+    closed: Closed
+    room: Labels
+    unwalled: Mask
+    by_pen: bool
+    notes: tuple[str, ...] = ()
 
 
 def extract(drawing: Drawing, job: DrawingJob, corrections: DrawingCorrections, scale: float) -> RoomMap:
     """The rooms of a drawing whose pixels are `scale` metres wide. With no closed outline, there are none."""
+    if drawing.modelled:
+        return modelled_layout(drawing, corrections)
     if drawing.coded:
         codes = np.zeros(256, np.uint8)
         codes[TONES] = range(3)
         return coded_layout(codes[drawing.image[..., 0]], corrections)
-    ink = find_ink(drawing, job, scale)
-    marks = paint(corrections, ink.lines.shape, ink.zoom, max(2, 0.15 * ink.per_m))
-    colours = fill_colours(ink) if job.settings.fills else None
-    finder = _RoomFinder(ink, marks, job.settings, colours)
-    closed, room = finder.rooms()
-    notes = [*ink.notes, *finder.notes()]
-    if not room.any():
-        return RoomMap(room, closed.barrier, marks.window, ink.zoom)
+    part, job, corrections, (left, top) = narrowed(drawing, job, corrections, scale)
+    layout = _drawn_layout(part, job, corrections, scale)
+    doubts = tuple(replace(doubt, x=doubt.x + left, y=doubt.y + top) for doubt in layout.doubts)
+    return replace(layout, corner=(left, top), doubts=doubts)
 
-    stray = touching(thicker_than(closed.walls, 0.1 * ink.per_m), room > 0, 8) & ~grow(room > 0, ink.per_m)
-    if np.count_nonzero(stray) > 0.08 * np.count_nonzero(closed.walls):
-        notes.append(
-            "some walls enclose no room, so the outside may have leaked in. Try --door 6, or draw the "
-            "missing wall or window in `bldgctl label --web`."
-        )
-    for label in courtyards(room, closed.barrier, ink):
-        if label not in room[marks.indoor | marks.outdoor]:
-            y, x = np.unravel_index(depth(room == label).argmax(), room.shape)
-            notes.append(
-                f"the space at [{x / ink.zoom:.0f}, {y / ink.zoom:.0f}] has outer walls all round, so it "
-                "is taken for a courtyard. If it is a room, mark it indoor in `bldgctl label --web`."
-            )
-            marks.outdoor[y, x] = True
-    room = without(room, np.isin(room, room[marks.outdoor]), closed.barrier, ink.per_m)
+
+def _drawn_layout(
+    drawing: Drawing, job: DrawingJob, corrections: DrawingCorrections, scale: float
+) -> RoomMap:
+    ink, tags, settings = find_ink(drawing, job, scale), find_tags(drawing.texts), job.settings
+    if settings.crop:
+        left, top, right, bottom = settings.crop
+        tags = tuple(tag for tag in tags if left <= tag.x < right and top <= tag.y < bottom)
+    marks = paint(corrections, ink.lines.shape, ink.zoom, max(2, 0.15 * ink.per_m))
+    colours = fill_colours(ink) if settings.fills else None
+    by_hand = settings.wall is not None or settings.threshold is not None or settings.fills
+    sheet = (
+        None if by_hand or (ink.finest > COARSEST and drawing.layers is None) else Sheet(drawing, job, ink)
+    )
+    drafted = drafted_rooms(sheet, marks, tags, settings.door) if sheet else None
+    # In coarse pixels, furniture runs together into bands that pass for walls.
+    if (
+        drafted
+        and not drafted.layered
+        and ink.finest > 1.3
+        and drafted.fit < 0.8
+        and sum(tag.indoor for tag in tags) < 3
+    ):
+        drafted = None
+    found = _better(
+        drafted, RoomFinder(ink, marks, settings, colours), tags, len(sheet.swings) if sheet else 0
+    )
+    closed, notes = found.closed, [*ink.notes, *found.notes]
+    if not found.room.any():
+        return RoomMap(found.room, closed.barrier, marks.window, ink.zoom)
+
+    room, doubts = _indoors(found, ink, marks, tags)
     if colours is not None and colours[room > 0].any():
         room = zoned(room, colours)
     elif colours is not None:
         notes.append("--fills found no colour fills, so rooms come from the walls alone.")
-    window = grow(marks.window, 0.4 * ink.per_m)
+    window, held = grow(marks.window, 0.4 * ink.per_m), tags_by_room(room, ink.zoom, tags)
     if room.any():
-        walled_up = grow(marks.wall & ~marks.window, 0.3 * ink.per_m)
-        window |= windows(room > 0, closed.walls, closed.barrier, ink) & ~walled_up
+        if sheet and drafted and drafted.layered and sheet.named[2].any():
+            glazed = _named_windows(room, sheet.named[2], ink.per_m)
+        else:
+            glazed = windows(room > 0, closed.walls, closed.barrier, ink, by_pen=found.by_pen)
+        window |= glazed & ~grow(marks.wall & ~marks.window, 0.3 * ink.per_m)
+        # The walls round a space that is known to be open air have been accounted for.
+        explained = grow((found.room > 0) & (room == 0), 0.3 * ink.per_m) & (room == 0)
+        kept = replace(closed, walls=closed.walls & ~explained)
+        doubts = [*review(room, kept, ink, marks, held, sheet.swings if sheet else ()), *doubts]
     between = grow(borders(room), 0.2 * ink.per_m)
-    doors = [b.gap / ink.zoom for b in closed.bridges if b.gap > 2.5 * b.width and between[b.middle]]
-    return RoomMap(room, closed.barrier, window, ink.zoom, tuple(doors), tuple(notes))
+    areas = totals(room, ~closed.barrier, room.max() + 1) / ink.zoom**2
+    spans = (b.gap for b in closed.bridges if b.gap > 2.5 * b.width and between[b.middle])
+    return RoomMap(
+        room,
+        closed.barrier,
+        window,
+        ink.zoom,
+        doors=tuple(span / ink.zoom for span in spans),
+        notes=tuple(notes),
+        doubts=tuple(doubts),
+        names=room_names(held),
+        printed=tuple(
+            (tag.area_m2 / areas[label]) ** 0.5
+            for label, tags in held.items()
+            for tag in tags
+            if label and tag.area_m2 and areas[label]
+        ),
+    )
 
 
-class _RoomFinder:
-    """Chooses which strokes of one drawing are its walls."""
+def _better(drafted: Drafted | None, finder: RoomFinder, tags: tuple[Tag, ...], swings: int) -> _Found:
+    """The rooms by one pen; or by the thickness of all strokes, if labels and doors fit those as well."""
 
-    def __init__(self, ink: Ink, marks: Marks, settings: DrawingSettings, colours: Labels | None) -> None:
-        self.ink, self.marks, self.settings, self.colours = ink, marks, settings, colours
-        self.per_m = ink.per_m
-        self.strokes: Strokes = find_strokes(ink.lines, ink.per_m, marks.indoor)
-        self.widest = max(4, round(0.3 * ink.per_m))
-        self.left_out = 0
-        self.words = lettering(ink.lines, ink.per_m)
+    def by_thickness() -> _Found:
+        closed, room = finder.rooms()
+        return _Found(closed, room, np.zeros(room.shape, bool), by_pen=False, notes=tuple(finder.notes()))
 
-    def notes(self) -> list[str]:
-        frame = "the outermost rectangle is taken for a page frame. If it is a wall, mark it indoor."
-        apart = (
-            f"{self.left_out} small outline(s) apart from the building are left out. Mark any room indoor."
-        )
-        return [frame] * bool(self.strokes.frame.any()) + [apart] * bool(self.left_out)
+    if drafted is None or not drafted.room.any():
+        return by_thickness()
+    by_pen, zoom = _Found(drafted.closed, drafted.room, drafted.unwalled, by_pen=True), finder.ink.zoom
+    areas, labelled = np.bincount(drafted.room.ravel())[1:], sum(tag.indoor for tag in tags) >= 3
+    witnessed = labelled or len(drafted.hung) >= 3
+    if drafted.layered:
+        return by_pen
+    if np.count_nonzero(areas) < 3 or not (witnessed or areas.max() < 0.5 * areas.sum()):
+        return by_thickness()
+    wrong = misfit(tags_by_room(drafted.room, zoom, tags))
+    complete = wrong <= 0.25 and len(drafted.hung) >= 0.4 * swings - 1
+    # A second reading of a large sheet takes as long again, and is seldom the better.
+    if complete and (not drafted.cluttered or drafted.room.size > LARGE_PIXELS):
+        return by_pen
+    other = by_thickness()
+    lead = misfit(tags_by_room(other.room, zoom, tags)) - wrong
+    if not complete:
+        return by_pen if labelled and lead > -0.15 else other
+    between = grow(borders(other.room) | rim(other.room == 0), 0.3 * finder.per_m)
+    unparted = sum(not between[door.middle] for door in drafted.hung)
+    sprawls = np.count_nonzero(other.room) > 1.1 * np.count_nonzero((drafted.room > 0) & ~drafted.unwalled)
+    return by_pen if lead > 0.05 or unparted > 1 + 0.1 * len(drafted.hung) or sprawls else other
 
-    def rooms(self) -> tuple[_Walls, Labels]:
-        if self.settings.wall:
-            closed = self._close(self.settings.wall * self.per_m)
-            return closed, self._rooms(closed, self._outline(closed), self._evidence(closed))
-        every, inside, outer = self._first_pass()
-        ruled = straight(every.barrier, every.walls & ~self.words, self.per_m)
-        evidence = Evidence(ruled, np.zeros_like(ruled), self.words, SMALLEST_AMONG_SYMBOLS)
-        first = find_rooms(every, inside, self.marks, self.per_m, evidence)
 
-        middles = skeleton(self.strokes.large) & shrink(inside, 0.6 * self.per_m)
-        to_border = depth(~borders(first))
-        parting, others = middles & (to_border < 0.12 * self.per_m), middles & (to_border > 0.3 * self.per_m)
-        walls, clutter = survivors(self.strokes.large, [parting, others], self.widest)
-        furnished = others.sum() > 2 * self.per_m
-        thinnest = self._thinnest(walls, clutter if furnished else None)
-        inked = grow(self.strokes.large, 1.5) & ~self.words
-        width = thinnest if thinnest > 1 else max(1, round(0.1 * self.per_m))
-        unfilled = furnished and clutter[width - 1] < 0.7 and self._unfill(inside, parting, width)
-        closed = self._close(thinnest) if thinnest > 1 or unfilled else every
-        closed.barrier[outer] = True
-        if thinnest == 1:
-            ruled |= straight(closed.barrier, closed.walls & ~self.words, self.per_m)
-            bare = others.sum() < 0.05 * parting.sum() or self.settings.wall == 0
-            sturdy = thicker_than(closed.walls, 1 if bare else max(0.09 * self.per_m, 2.5 * self.ink.finest))
-            return closed, self._rooms(closed, inside, replace(evidence, sturdy=grow(sturdy, 1)))
-        thin = partitions(first, closed.barrier, inked, ruled, self.per_m)
-        closed.barrier[thin] = closed.walls[thin] = True
-        evidence = self._evidence(closed)
-        if clutter[thinnest - 1] * others.sum() > 0.35 * parting.sum():
-            evidence = replace(evidence, smallest=SMALLEST_AMONG_SYMBOLS)
-        return closed, self._rooms(closed, inside, evidence)
+def _indoors(found: _Found, ink: Ink, marks: Marks, tags: tuple[Tag, ...]) -> tuple[Labels, list[Doubt]]:
+    """The rooms less the spaces that are open air, and a doubt for each that only its walls give away."""
+    room, barrier = found.room, found.closed.barrier
+    held = tags_by_room(room, ink.zoom, tags)
+    outdoors = set(room[marks.outdoor].tolist()) | (
+        set(open_air(room, held)) - set(room[marks.indoor].tolist())
+    )
+    if named := [tag.name for label, tag in open_air(room, held).items() if label in outdoors]:
+        log.info("Taken for open air, by their labels: %s. Mark any that is a room indoor.", ", ".join(named))
+    known = outdoors | set(room[marks.indoor].tolist())
+    known |= {label for label, own in held.items() if any(tag.indoor for tag in own)}
+    doubts = []
+    for kind, labels in (
+        ("roof", np.unique(room[found.unwalled])),
+        ("courtyard", courtyards(room, barrier, ink)),
+    ):
+        for label in set(labels) - known - outdoors:
+            doubts.append(doubt_at(kind, room == label, ink.zoom))
+            outdoors.add(label)
+    return without(room, np.isin(room, list(outdoors)), barrier, ink.per_m), doubts
 
-    def _first_pass(self) -> tuple[_Walls, Mask, Mask]:
-        """Every large stroke but the grid lines, closed; the footprint; and the outer walls."""
-        heavy = self._close(self._bold())
-        inside = self._outline(heavy)
-        unframed = self.ink.lines & ~self.strokes.frame
-        if (lines := without_grid(unframed, heavy.walls, inside, self.per_m)) is not unframed:
-            self.strokes = replace(
-                find_strokes(lines, self.per_m, self.marks.indoor), frame=self.strokes.frame
-            )
-        every = self._close(1)
-        enclosed = np.count_nonzero(~beyond(every.barrier) & ~every.barrier)
-        if np.count_nonzero(inside & ~heavy.barrier) < 0.35 * enclosed:
-            heavy, inside = every, self._outline(every)
-        if self.words[inside].sum() > CROWDED * inside.sum():
-            self.words[:] = False
-        outer = heavy.barrier & ~shrink(inside, 0.6 * self.per_m)
-        every.barrier[outer] = True
-        return every, inside, outer
 
-    def _unfill(self, inside: Mask, parting: Mask, width: int) -> bool:
-        """Unless the walls are outlined, what was filled in lay between pieces of furniture. Undo that."""
-        filled, solid = self.strokes.large, self.strokes.large & self.ink.lines
-        if (thicker_than(filled, width) & ~thicker_than(solid, width))[parting].sum() >= 0.2 * parting.sum():
-            return False
-        self.strokes = replace(self.strokes, large=np.where(shrink(inside, 0.6 * self.per_m), solid, filled))
-        return True
-
-    def _evidence(self, closed: _Walls) -> Evidence:
-        """For walls that were chosen by their thickness."""
-        halves = depth(closed.walls)[skeleton(closed.walls)]
-        lumps = thicker_than(closed.walls, 3.6 * float(np.median(halves)) if halves.size else 1)
-        ruled = straight(closed.barrier, closed.walls & ~self.words, self.per_m)
-        return Evidence(ruled, grow(closed.walls, 1), self.words | grow(lumps, 2), SMALLEST_ROOM)
-
-    def _rooms(self, closed: _Walls, inside: Mask, evidence: Evidence) -> Labels:
-        if self.settings.door:
-            cuts = necks(inside & ~closed.barrier, min(1.1, self.settings.door) * self.per_m)
-            closed = replace(closed, barrier=closed.barrier | cuts)
-        return find_rooms(closed, inside, self.marks, self.per_m, evidence)
-
-    def _bold(self) -> int:
-        """A width that outer walls have and dimension lines lack; 1 if all strokes are alike."""
-        shares = survivors(self.strokes.large, [skeleton(self.strokes.large)], self.widest)[0]
-        finest, heavy = np.count_nonzero(shares > 0.85), np.count_nonzero(shares > 0.15)
-        wanted = max(PARTITION_M * self.per_m, min(round(1.5 * finest) + 1, 0.14 * self.per_m), 2)
-        return max(1, round(min(wanted, 0.7 * heavy)))
-
-    def _thinnest(self, walls: NDArray[np.float64], clutter: NDArray[np.float64] | None) -> int:
-        """The width that drops most clutter and keeps most walls, from the share of each at every width."""
-        if self.settings.wall == 0:
-            return 1
-        sturdy = walls[max(round(0.1 * self.per_m), round(2 * self.ink.finest)) - 1 :][:1].sum()
-        loss = 1.6 * (1 - walls) + 2 * (sturdy - walls).clip(0)
-        if clutter is not None and (gain := 1 - clutter - loss).max() >= 0.15:
-            good = np.flatnonzero(gain >= gain.max() - 0.06) + 1
-            return max(1, min(int(good[(len(good) - 1) // 3]), round(0.72 * np.count_nonzero(walls > 0.5))))
-        # With nothing to compare them with, walls still differ from a line of one pixel.
-        safe = min(round(0.7 * np.count_nonzero(walls > 0.6)), round(PARTITION_M * self.per_m))
-        return safe if safe > self.ink.finest else 1
-
-    def _close(self, thinnest: float) -> _Walls:
-        walls, piers = self.strokes.walls(thinnest)
-        bridges = Closer(walls, piers, self.strokes.large, self.per_m, self.settings.door).bridges(self.words)
-        spans = draw(bridges, walls.shape)
-        walls |= touching(piers, spans, 8)
-        return _Walls(walls, walls | spans | self.marks.wall, bridges)
-
-    def _outline(self, closed: _Walls) -> Mask:
-        """The buildings' footprint. The gaps that it takes to close it are added to `closed`."""
-        inside = footprint(closed.barrier, self.strokes.large & ~self.marks.erased, self.per_m)
-        for widest in (2.4, 5.0) if self.settings.door else ():
-            seals = mouths(inside, closed.barrier & ~closed.walls, self.per_m, widest)
-            closed.barrier[seals] = True
-            inside = ~beyond(inside | seals)
-        if self.colours is not None:
-            inside = ~beyond(inside | (self.colours > 0))
-        inside, self.left_out = largest_outlines(inside, closed.barrier, self.marks.indoor, FLOOR_SHARE)
-        return inside
+def _named_windows(room: Labels, glazing: Mask, per_m: float) -> Mask:
+    outline = rim(~np.pad(room > 0, 1))[1:-1, 1:-1]
+    return grow(outline & grow(glazing, 0.2 * per_m), 2) & (room > 0)

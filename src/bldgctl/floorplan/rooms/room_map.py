@@ -1,7 +1,7 @@
 """Rooms at the resolution of a drawing, before they become control volumes."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import cv2
 import numpy as np
@@ -10,6 +10,17 @@ from numpy.typing import NDArray
 from bldgctl.building.plan import AIR, INNER_WALL, OUTSIDE
 from bldgctl.floorplan.corrections import DrawingCorrections, Point, Stroke
 from bldgctl.floorplan.strokes.masks import Labels, Mask, beyond, components, nearest, touching
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A place to look at. `checks.KINDS` says what each kind means; the point is in pixels of the drawing."""
+
+    kind: str
+    x: float
+    y: float
+    subject: str = ""
+    """The names that it concerns."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +35,13 @@ class RoomMap:
     """The width of each doorway that was closed, in pixels of the drawing."""
     notes: tuple[str, ...] = ()
     """What was guessed, each with the way to overrule it."""
+    corner: tuple[int, int] = (0, 0)
+    """The pixel of the drawing, as (x, y), at which the arrays begin."""
+    doubts: tuple[Doubt, ...] = ()
+    names: Mapping[int, str] = field(default_factory=dict)
+    """The printed name of each label that has one."""
+    printed: tuple[float, ...] = ()
+    """The scale, in metres a pixel of the drawing, that each printed area implies."""
 
     @property
     def area_px(self) -> float:
@@ -41,6 +59,15 @@ class Marks:
     erased: Mask
     outdoor: Mask
     indoor: Mask
+
+    def each(self, change: Callable[[Mask], Mask]) -> "Marks":
+        return Marks(
+            wall=change(self.wall),
+            window=change(self.window),
+            erased=change(self.erased),
+            outdoor=change(self.outdoor),
+            indoor=change(self.indoor),
+        )
 
 
 def paint(corrections: DrawingCorrections, shape: Sequence[int], zoom: float, wall_px: float) -> Marks:

@@ -11,10 +11,13 @@ from bldgctl.floorplan.corrections import Corrections
 from bldgctl.floorplan.drawing import Drawing, DrawingJob
 from bldgctl.floorplan.rooms.extract import extract
 from bldgctl.floorplan.rooms.room_map import RoomMap
+from bldgctl.floorplan.strokes.pens import swing_radius
+from bldgctl.floorplan.text.measures import dimensioned_scale, printed_ratios
 
 log = logging.getLogger(__name__)
 
 DOORWAY_M = 0.9
+LEAF_M = 0.85
 ROOM_M2 = 20.0
 
 
@@ -44,8 +47,8 @@ def scaled_layouts(job: DrawingJob, corrections: Corrections) -> tuple[list[Room
         scales = [(entry or first)[0] for entry in known]
         return layouts_at(scales), scales, first[1]
     count = len(job.drawings)
-    layouts, scale = _settle(lambda scale: layouts_at([scale] * count), job)
-    return layouts, [scale] * count, "area" if job.settings.area else "estimated"
+    layouts, scale, source = _settle(lambda scale: layouts_at([scale] * count), job)
+    return layouts, [scale] * count, source
 
 
 def _known_scale(job: DrawingJob, corrections: Corrections, index: int) -> tuple[float, str] | None:
@@ -60,28 +63,63 @@ def _known_scale(job: DrawingJob, corrections: Corrections, index: int) -> tuple
         return measured.m_per_px, "corrections"
     if given:
         return given, "given"
-    return (drawing.scale, "file") if drawing.scale and not settings.area else None
+    if settings.area:
+        return None
+    return (drawing.scale, "file") if drawing.scale else _read_scale(drawing, job)
 
 
-def _settle(layouts_at: Callable[[float], list[RoomMap]], job: DrawingJob) -> tuple[list[RoomMap], float]:
+def _read_scale(drawing: Drawing, job: DrawingJob) -> tuple[float, str] | None:
+    """From the sheet's dimensions; else from a printed scale, unless the doors show it was resized."""
+    if found := dimensioned_scale(drawing.texts):
+        log.info("%s: %.4g m a pixel, from %d pairs of its dimensions.", drawing.source, *found)
+        return found[0], "dimensions"
+    if not (drawing.paper_m and (ratios := printed_ratios(drawing.texts))):
+        return None
+    doors = swing_radius(drawing, job)
+    for ratio in ratios:
+        if not doors or 0.65 < doors[0] * ratio * drawing.paper_m < 1.15:
+            log.info(
+                "%s: %.4g m a pixel, from its scale of 1:%g.", drawing.source, ratio * drawing.paper_m, ratio
+            )
+            return ratio * drawing.paper_m, "printed"
+    log.warning(
+        "%s says 1:%g, which its doors do not fit. It may have been resized.", drawing.source, ratios[0]
+    )
+    return None
+
+
+def _settle(
+    layouts_at: Callable[[float], list[RoomMap]], job: DrawingJob
+) -> tuple[list[RoomMap], float, str]:
     """Cleaning needs a scale and a scale needs clean rooms, so alternate until the two agree."""
-    longest = max(job.drawings[0].size)
+    first = job.drawings[0]
+    longest, doors = max(first.size), None if first.coded else swing_radius(first, job)
     scale = float(np.clip(0.04, 20 / longest, 70 / longest))  # most sheets show 20 to 70 m
+    scale = float(f"{LEAF_M / doors[0]:.3g}") if doors else scale
     for _ in range(3):
         layouts, tried = layouts_at(scale), scale
+        printed = np.array([value for layout in layouts for value in layout.printed])
+        source, how = "estimated", ""
         if job.settings.area:
-            scale, how = math.sqrt(job.settings.area / sum(layout.area_px for layout in layouts)), ""
+            scale, source = math.sqrt(job.settings.area / sum(layout.area_px for layout in layouts)), "area"
+        elif len(printed) >= 3 and np.mean(np.abs(printed / np.median(printed) - 1) < 0.06) >= 0.5:
+            scale, source = float(np.median(printed)), "areas"
+        elif doors:
+            how = f"the median of {doors[1]} swings in doorways to be {LEAF_M} m"
         else:
             scale, how = _estimate(layouts)
         if abs(math.log(scale / tried)) < 0.15:
             break
+    if source == "areas":
+        log.info("%s: %.4g m a pixel, from the printed areas of %d rooms.", first.source, scale, len(printed))
     if how:
         log.warning(
-            "No scale was given. Estimated %.3g m a pixel, by taking %s; every area and energy figure "
-            "depends on it. Set it with --scale or --area, or measure it in `bldgctl label --web`.",
+            "No scale was given, and none could be read. Estimated %.3g m a pixel, by taking %s; every "
+            "area and energy figure depends on it. Set it with --scale or --area, or measure it in "
+            "`bldgctl label --web`.",
             *(scale, how),
         )
-    return layouts, scale
+    return layouts, scale, source
 
 
 def _estimate(layouts: Sequence[RoomMap]) -> tuple[float, str]:

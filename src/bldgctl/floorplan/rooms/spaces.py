@@ -18,6 +18,7 @@ from bldgctl.floorplan.strokes.masks import (
     nearest,
     thicker_than,
 )
+from bldgctl.floorplan.strokes.openings import Bridge
 
 SMALLEST_ROOM = (0.9, 0.65)
 """Area in m² and width in metres. Anything less is a sliver, and joins a neighbour."""
@@ -33,6 +34,7 @@ class Closed:
 
     walls: Mask
     barrier: Mask
+    bridges: tuple[Bridge, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ class Evidence:
     symbols: Mask
     """Lettering, chairs and lumps, which count as empty floor."""
     smallest: tuple[float, float]
+    tagged: NDArray[np.uint8] | None = None
+    """1 at each open-plan tag and 2 at any other. Tagged spaces stay apart, unless both are open plan."""
 
 
 def find_rooms(closed: Closed, inside: Mask, marks: Marks, per_m: float, evidence: Evidence) -> Labels:
@@ -56,10 +60,14 @@ def find_rooms(closed: Closed, inside: Mask, marks: Marks, per_m: float, evidenc
     widths = 2 * deepest(labels, depth(np.pad(free, 1))[1:-1, 1:-1], len(stats)) / per_m
     is_room = (areas >= evidence.smallest[0]) & (widths >= evidence.smallest[1])
     is_room[labels[marks.indoor | marks.outdoor]] = True
+    tagged = np.zeros(len(stats), int)
+    if evidence.tagged is not None:
+        np.maximum.at(tagged, labels[evidence.tagged > 0], evidence.tagged[evidence.tagged > 0])
+    is_room |= (tagged > 0) & (areas > 0.5)
     is_room[0] = False
     tiles = np.where(inside, nearest(labels, (is_room | (areas > 0.1))[labels]), 0)
 
-    first, second, at = _meetings(tiles)
+    first, second, at = meetings(tiles)
     ruled = evidence.straight[at]
     drawn = grow(closed.walls, 1)[at] & (ruled | ~evidence.symbols[at])
     strong = ruled | (evidence.sturdy[at] & drawn) | grow(marks.wall, 0.2 * per_m)[at]
@@ -72,7 +80,7 @@ def find_rooms(closed: Closed, inside: Mask, marks: Marks, per_m: float, evidenc
         areas,
     )
     graph.absorb_slivers(is_room)
-    graph.join_unwalled(set(labels[marks.indoor | marks.outdoor].tolist()), per_m)
+    graph.join_unwalled(set(labels[marks.indoor | marks.outdoor].tolist()), tagged, per_m)
     room = np.where(is_room[graph.owner], graph.owner, 0)[tiles]
 
     # Whatever is far from every room is not part of the building: a stub, a tick or a solid block.
@@ -84,7 +92,7 @@ def find_rooms(closed: Closed, inside: Mask, marks: Marks, per_m: float, evidenc
 def partitions(room: Labels, barrier: Mask, lines: Mask, straight: Mask, per_m: float) -> Mask:
     """The borders between rooms that `barrier` misses: thin straight lines, and doors that it left open."""
     unwalled = ~grow(barrier, 0.15 * per_m)
-    first, second, at = _meetings(room)
+    first, second, at = meetings(room)
     roomy = np.bincount(room.ravel()) >= 6 * per_m**2
     roomy[0] = False
     _, pair = np.unique(_pairs(first, second), return_inverse=True)
@@ -111,7 +119,7 @@ def without(room: Labels, outdoors: Mask, barrier: Mask, per_m: float) -> Labels
     return np.where(kept, nearest(room, indoors), 0).astype(np.int32)
 
 
-def _meetings(tiles: Labels) -> tuple[Labels, Labels, tuple[NDArray[np.intp], ...]]:
+def meetings(tiles: Labels) -> tuple[Labels, Labels, tuple[NDArray[np.intp], ...]]:
     """For each pair of neighbouring pixels that differ: their two labels, and where the first one is."""
     across, down = np.argwhere(tiles[:, :-1] != tiles[:, 1:]), np.argwhere(tiles[:-1] != tiles[1:])
     at = tuple(np.concatenate([across, down]).T)
@@ -143,7 +151,7 @@ class _Graph:
             if bonds := {other: border[1] for other, border in self.borders[label].items()}:
                 self._join(label, max(bonds, key=bonds.__getitem__))
 
-    def join_unwalled(self, fixed: set[int], per_m: float) -> None:
+    def join_unwalled(self, fixed: set[int], tagged: NDArray[np.int_], per_m: float) -> None:
         """Undo the cuts that furniture and door leaves made: first those across empty floor."""
         while True:
             weak = [
@@ -151,6 +159,7 @@ class _Graph:
                 for label, others in self.borders.items()
                 for other, (length, _, strong, empty, sturdy) in others.items()
                 if label not in fixed
+                and tagged[label] + tagged[other] < 3
                 and length > 0.4 * per_m
                 and strong < 0.4 * length
                 and sturdy < 0.85 * length
@@ -158,7 +167,9 @@ class _Graph:
             ]
             if not weak:
                 return
-            self._join(*min(weak)[3:])
+            label, host = min(weak)[3:]
+            tagged[host] = max(tagged[host], tagged[label])
+            self._join(label, host)
 
     def _join(self, label: int, host: int) -> None:
         self.owner[self.owner == label] = host

@@ -40,12 +40,13 @@ class Ink:
 
 def find_ink(drawing: Drawing, job: DrawingJob, scale: float) -> Ink:
     """`scale` is metres a pixel of the drawing."""
-    image, notes = _prepared(drawing, job)
-    size = min(scale / drawing.zoom / WORKING_M, 3, (WORKING_PIXELS / image[..., 0].size) ** 0.5)
+    image, notes = prepared(drawing, job)
+    zoom = drawing.zoom * image.shape[1] / drawing.image.shape[1]
+    size = min(scale / zoom / WORKING_M, 3, (WORKING_PIXELS / image[..., 0].size) ** 0.5)
     # Resampling blurs, so it is not worth a small change.
     size = 1 if 0.8 < size < 1.2 else size
     image = resized(image, size)
-    per_m = size * drawing.zoom / scale
+    per_m = size * zoom / scale
     if dark_paper := np.median(cv2.cvtColor(image[::4, ::4], cv2.COLOR_RGB2GRAY)) < 115:
         image = ~image
     paper = np.percentile(image[::4, ::4].reshape(-1, 3), 75, axis=0).tolist()
@@ -73,7 +74,7 @@ def find_ink(drawing: Drawing, job: DrawingJob, scale: float) -> Ink:
         lines = tinted = grey < (255 - job.settings.threshold if dark_paper else job.settings.threshold)
     blueness = [(p[..., 2].astype(np.int16) - p[..., 0]) * (-1 if dark_paper else 1) for p in (image, ground)]
     blue = tinted & (blueness[0] > 45 + blueness[1].clip(0))
-    return Ink(lines, tinted, blue, ground, size * drawing.zoom, per_m, max(size, 1), notes)
+    return Ink(lines, tinted, blue, ground, size * zoom, per_m, max(size, 1), notes)
 
 
 def _ground(image: Image, span: int) -> Image:
@@ -115,20 +116,26 @@ def _fill_edges(ground: Image, lines: Mask, reach: int) -> Mask:
     return edges & grow(edges & ~grow(lines, reach), reach + 2)
 
 
-def _prepared(drawing: Drawing, job: DrawingJob) -> tuple[Image, tuple[str, ...]]:
-    """The picture with paper in place of what is cropped off or removed."""
+def prepared(
+    drawing: Drawing, job: DrawingJob, picture: Image | None = None
+) -> tuple[Image, tuple[str, ...]]:
+    """The linework, or another `picture` of the sheet, with paper in place of what is cropped or removed."""
+    if picture is None:
+        picture = drawing.image if drawing.linework is None else drawing.linework
     if job.settings.crop is None and not job.templates:
-        return drawing.image, ()
-    image = drawing.image.copy()
+        return picture, ()
+    image, zoom = picture.copy(), drawing.zoom * picture.shape[1] / drawing.image.shape[1]
     paper = np.median(image[::4, ::4].reshape(-1, 3), axis=0)
     notes = []
     for number, template in enumerate(job.templates, 1):
-        found = _matches(drawing, template)
+        found = (
+            cv2.resize(_matches(drawing, template), image.shape[1::-1], interpolation=cv2.INTER_NEAREST) > 0
+        )
         image[found] = paper
         if not found.any():
             notes.append(f"symbol {number} of --remove was not found. Cut it from this drawing, unscaled.")
     if job.settings.crop:
-        left, top, right, bottom = (round(edge * drawing.zoom) for edge in job.settings.crop)
+        left, top, right, bottom = (round(edge * zoom) for edge in job.settings.crop)
         if not image[top:bottom, left:right].size:
             raise InputError(
                 f"--crop is outside {drawing.source}, which is {drawing.size[0]} x {drawing.size[1]} pixels."
@@ -137,7 +144,7 @@ def _prepared(drawing: Drawing, job: DrawingJob) -> tuple[Image, tuple[str, ...]
     return image, tuple(notes)
 
 
-def _matches(drawing: Drawing, template: Image) -> Mask:
+def _matches(drawing: Drawing, template: Image) -> Image:
     """The strokes of every copy of a symbol, at quarter turns and mirrored."""
     size = min(1.0, 3000 / max(drawing.size))
     grey = cv2.cvtColor(resized(drawing.image, size / drawing.zoom), cv2.COLOR_RGB2GRAY)
@@ -152,5 +159,4 @@ def _matches(drawing: Drawing, template: Image) -> Mask:
         best = cv2.dilate(score, np.ones(turned.shape, np.uint8))
         for top, left in np.argwhere((score >= MATCH) & (score == best)):
             found[top : top + turned.shape[0], left : left + turned.shape[1]] |= strokes
-    found = np.asarray(cv2.dilate(found, np.ones((3, 3), np.uint8)), np.uint8)
-    return cv2.resize(found, drawing.image.shape[1::-1], interpolation=cv2.INTER_NEAREST) > 0
+    return np.asarray(cv2.dilate(found, np.ones((3, 3), np.uint8)), np.uint8)

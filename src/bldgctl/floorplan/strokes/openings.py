@@ -50,6 +50,10 @@ class Bridge:
         """As (row, column)."""
         return int((self.start[1] + self.stop[1]) / 2), int((self.start[0] + self.stop[0]) / 2)
 
+    def moved(self, x: float, y: float) -> "Bridge":
+        start, stop = ((point[0] + x, point[1] + y) for point in (self.start, self.stop))
+        return Bridge(start, stop, self.width, self.gap)
+
 
 def draw(bridges: Sequence[Bridge], shape: tuple[int, ...]) -> Mask:
     canvas = np.zeros(shape, np.uint8)

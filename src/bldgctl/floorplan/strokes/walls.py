@@ -38,15 +38,15 @@ class Strokes:
     def walls(self, thinnest: float) -> tuple[Mask, Mask]:
         """The long walls that are at least `thinnest` pixels thick, and the detached piers."""
         thick = thicker_than(self.large, thinnest)
-        long = _longer_than(thick, SYMBOL_M * self.per_m)
+        long = longer_than(thick, SYMBOL_M * self.per_m)
         piers = thicker_than((thick & ~long) | self.small, max(thinnest, 0.09 * self.per_m))
         # A short wall may be parted from the long one that it belongs to by a crack.
-        long |= touching(_longer_than(piers, 0.45 * self.per_m), grow(long, 3), 8)
+        long |= touching(longer_than(piers, 0.45 * self.per_m), grow(long, 3), 8)
         return long, piers & ~long
 
 
 def find_strokes(lines: Mask, per_m: float, indoor: Mask) -> Strokes:
-    large = _longer_than(lines, SYMBOL_M * per_m)
+    large = longer_than(lines, SYMBOL_M * per_m)
     small = lines & ~large
     # Letters come in groups, and a pier stands alone.
     marks, stats = components(small, 8)
@@ -57,7 +57,7 @@ def find_strokes(lines: Mask, per_m: float, indoor: Mask) -> Strokes:
     alone = np.bincount(group_of[sizeable], minlength=len(group_stats)) == 1
     small = (alone[group_of] | (extents(stats) > 0.9 * per_m))[marks] & small
     small |= _narrow_holes(small, per_m)
-    filled = _filled(large, per_m)
+    filled = filled_in(large, per_m)
     frame = _frame(large, filled, indoor)
     return Strokes(filled & ~touching(filled, frame, 8), small, per_m, frame)
 
@@ -71,7 +71,7 @@ def survivors(mask: Mask, middles: Sequence[Mask], widest: int) -> NDArray[np.fl
     return counts / np.maximum(counts[:, :1], 1)
 
 
-def _longer_than(mask: Mask, length: float) -> Mask:
+def longer_than(mask: Mask, length: float) -> Mask:
     labels, stats = components(mask, 8)
     return (extents(stats) >= length)[labels]
 
@@ -92,7 +92,7 @@ def _narrow_holes(mask: Mask, per_m: float) -> Mask:
     return narrow[labels] & ~mask
 
 
-def _filled(lines: Mask, per_m: float) -> Mask:
+def filled_in(lines: Mask, per_m: float) -> Mask:
     """Lines, with outlined and hatched walls made solid. Stairs and shelving stay as lines."""
     between, stats = components(shrink(grow(lines, 0.15 * per_m), 0.15 * per_m + 0.5) & ~lines)
     gaps = (extents(stats) >= 0.9 * per_m)[between] | _narrow_holes(lines, per_m)

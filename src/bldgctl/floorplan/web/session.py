@@ -4,9 +4,9 @@ import json
 import logging
 import re
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,32 +16,21 @@ import numpy as np
 from PIL import Image
 from pydantic import Field
 
-from bldgctl.building import fields
 from bldgctl.building.devices import Device, Devices
-from bldgctl.building.directory import CONFIG, DEVICES, PLAN, TELEMETRY, Building
+from bldgctl.building.directory import CONFIG, DEVICES, PLAN, Building
 from bldgctl.building.files import sha256, write_text
 from bldgctl.building.plan import Plan
 from bldgctl.building.yaml_edit import fresh_text, revised_text
 from bldgctl.building.yamlfile import Schema, update_yaml
 from bldgctl.building.zones import locate
 from bldgctl.errors import InputError
-from bldgctl.floorplan.checks import doubts
+from bldgctl.floorplan.checks import KINDS, doubt_warnings, plan_warnings, saved_doubts
 from bldgctl.floorplan.corrections import CORRECTIONS, Corrections, read_corrections
 from bldgctl.floorplan.drawing import DRAWINGS, RECORD
 from bldgctl.floorplan.label import pixel_of, replace_keeping_backup, room_centres
+from bldgctl.floorplan.logged import device_kinds, logged_devices
 from bldgctl.floorplan.onboard import rebuild
 from bldgctl.floorplan.web.overlay import overlay
-from bldgctl.telemetry.table import load_telemetry
-
-# The first type that shares a field with a device's columns is the one offered; with none, a meter.
-_TELLTALE_FIELDS = {
-    "vav": {fields.DAMPER, fields.REHEAT_VALVE, fields.HVAC_HEAT, fields.HEATING_SETPOINT}
-    | {fields.COOLING_SETPOINT},
-    "sensor": {fields.ZONE_TEMPERATURE},
-    "air_handler": {fields.SUPPLY_TEMPERATURE, fields.SUPPLY_SETPOINT, fields.MIXED_TEMPERATURE}
-    | {fields.FAN_SPEED, fields.RETURN_TEMPERATURE},
-    "boiler": {fields.WATER_TEMPERATURE, fields.WATER_SETPOINT},
-}
 
 
 class Draft(Devices):
@@ -63,6 +52,7 @@ class Extraction:
     plan: Plan | None
     warnings: tuple[str, ...] = ()
     error: str | None = None
+    doubts: Sequence[Mapping[str, Any]] = ()
 
 
 class Session:
@@ -89,6 +79,7 @@ class Session:
             "name": building.name,
             "version": version,
             "sheets": self._sheets(),
+            "kinds": device_kinds(),
             "offered": self._offered(),
             "draft": {
                 "devices": [device.model_dump(exclude_defaults=True) for device in draft.devices],
@@ -101,7 +92,9 @@ class Session:
         """The rooms and zones that saving `draft` would give. Nothing is written."""
         result = self._extraction(draft.corrections)
         shown = overlay(result.plan, self._pinned(draft.devices, result.plan)) if result.plan else {}
-        return {"floors": [], "devices": [], **shown, "warnings": result.warnings, "error": result.error}
+        doubts = [{**doubt, **asdict(KINDS[doubt["kind"]])} for doubt in result.doubts]
+        said = {"warnings": result.warnings, "doubts": doubts, "error": result.error}
+        return {"floors": [], "devices": [], **shown, **said}
 
     def save(self, request: Save) -> dict[str, Any]:
         """Check everything, then write the files that differ, and extract again if corrections changed."""
@@ -163,14 +156,7 @@ class Session:
         return sheets or [{"number": 1, "size": self.building.plan().kind.shape[:0:-1], "url": None}]
 
     def _offered(self) -> list[dict[str, str]]:
-        if not (self.building.path / TELEMETRY).exists():
-            return []
-        logged: dict[str, set[str]] = {}
-        for column in load_telemetry(self.building).table.columns:
-            device, _, field = column.partition("@")
-            logged.setdefault(device, set()).add(field)
-        logged.pop(fields.WEATHER, None)
-        return [{"name": name, "type": _likely_type(found)} for name, found in logged.items()]
+        return [{"name": device.name, "type": device.type} for device in logged_devices(self.building)]
 
     def _plan_is_current(self) -> bool:
         """False if there is no plan, or corrections.yaml has changed since it was extracted."""
@@ -184,7 +170,9 @@ class Session:
     def _extraction(self, corrections: Corrections) -> Extraction:
         if corrections == read_corrections(self.building) and self._plan_is_current():
             plan = self.building.plan()
-            return Extraction(plan, tuple(doubts(plan)) if plan.drawing else ())
+            if not plan.drawing:
+                return Extraction(plan)
+            return Extraction(plan, tuple(plan_warnings(plan)), doubts=saved_doubts(self.building))
         return self._extracted(corrections)
 
     def _extract(self, corrections: Corrections) -> Extraction:
@@ -195,36 +183,34 @@ class Session:
                 shutil.copytree(self.building.path / DRAWINGS, copy.path / DRAWINGS)
             write_text(copy.path / CORRECTIONS, fresh_text(corrections))
             try:
-                warnings = rebuild(copy)["warnings"]
+                result = rebuild(copy)
             except InputError as error:
                 return Extraction(None, error=str(error).replace(str(copy.path), str(self.building.path)))
-            return Extraction(copy.plan(), tuple(warnings))
+            # The page shows each doubt at its place, so it needs no sentence that lists them.
+            listed = doubt_warnings(result["doubts"], len(self.drawings()))
+            warnings = tuple(warning for warning in result["warnings"] if warning not in listed)
+            return Extraction(copy.plan(), warnings, doubts=result["doubts"])
 
     def _pinned(self, devices: Sequence[Device], plan: Plan) -> tuple[Device, ...]:
         """Corrections can renumber rooms. A device placed by `room` then gets an `at`, and so stays put."""
         pinned = list(devices)
         if plan.drawing and (self.building.path / PLAN).exists() and any(device.room for device in devices):
             saved = self.building.plan()
-            centres = dict(zip(saved.room_names, room_centres(saved), strict=True))
+            centres = room_centres(saved)
             for index, device in enumerate(devices):
-                if old := centres.get(device.room or ""):
+                if device.room and (room := saved.room_index(device.room)) is not None:
+                    old = centres[room]
                     place = {"room": None, "floor": old[0] + 1, "at": pixel_of(saved, old)}
-                    if _room_of(plan, moved := device.model_copy(update=place)) != device.room:
+                    if not _is_in(plan, moved := device.model_copy(update=place), device.room):
                         pinned[index] = moved
         return tuple(pinned)
 
 
-def _room_of(plan: Plan, device: Device) -> str | None:
+def _is_in(plan: Plan, device: Device, room: str) -> bool:
     with suppress(InputError):
         if cell := locate(plan, device):
-            return plan.room_names[plan.room[cell]]
-    return None
-
-
-def _likely_type(logged: set[str]) -> str:
-    if fields.ZONE_TEMPERATURE in logged and logged & {fields.AIRFLOW, fields.DISCHARGE_TEMPERATURE}:
-        return "vav"
-    return next((kind for kind, telltale in _TELLTALE_FIELDS.items() if telltale & logged), "meter")
+            return bool(plan.room[cell] == plan.room_index(room))
+    return False
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 // The drawing, what is laid over it, and zooming.
 
 import { $, svg } from "./dom.js";
-import { colourOf, currentFloors, currentSheet, handlerNames, MARK_NAMES, marksOf, placements } from "./model.js";
+import { colourOf, currentFloors, currentSheet, handlerNames, isAirTerminal, kindOf, MARK_NAMES, marksOf, metresPerPixel, placements } from "./model.js";
 import { state } from "./store.js";
 
 let camera = new DOMMatrix();
@@ -46,6 +46,12 @@ export function reveal([x, y]) {
   if (seen.x < 0 || seen.y < 0 || seen.x > width || seen.y > height) centreOn([x, y], camera.a);
 }
 
+// Puts a point in the middle, with about 20 m of the plan in view.
+export function lookAt(point) {
+  const { width, height } = $("canvas").getBoundingClientRect();
+  centreOn(point, Math.max(fittingScale(), (Math.min(width, height) * (metresPerPixel() ?? 0)) / 20));
+}
+
 // Zooms about the pointer of `event`, or else the middle.
 export function zoom(factor, event) {
   const box = $("canvas").getBoundingClientRect();
@@ -66,7 +72,7 @@ export function whatIsAt([x, y]) {
   return null;
 }
 
-const fixedAt = ([x, y], attributes, ...children) =>
+export const fixedAt = ([x, y], attributes, ...children) =>
   svg("g", { transform: `translate(${x} ${y})`, ...attributes }, svg("g", { class: "fixed-size" }, ...children));
 
 export function markShape(kind, mark, attributes = {}) {
@@ -90,7 +96,7 @@ function drawSheet() {
 const spanOf = (zone, floor) => (Math.sqrt(zone.area_m2) / state.view.cell_m) * Math.hypot(...floor.to_pixel.slice(0, 2));
 
 function drawRooms(placed, handlers) {
-  const served = new Map(placed.filter(({ device }) => device.type === "vav").map(({ zone, device }) => [zone, device]));
+  const served = new Map(placed.filter(({ device }) => isAirTerminal(device)).map(({ zone, device }) => [zone, device]));
   const colour = (zone, index) =>
     state.tool === "assign" ? colourOf(served.get(zone.name) ?? {}, handlers) : `hsl(${index * 137.5} 75% 55%)`;
   const floors = currentFloors();
@@ -127,7 +133,7 @@ function drawPins(placed, handlers) {
         "data-span": spans.get(zone) ?? Infinity,
         "--colour": colourOf(device, handlers),
       },
-      device.type === "vav" ? svg("circle", { r: 7 }) : svg("rect", { x: -6, y: -6, width: 12, height: 12 }),
+      kindOf(device).serves ? svg("circle", { r: 7 }) : svg("rect", { x: -6, y: -6, width: 12, height: 12 }),
       svg("text", { y: 20 }, device.name),
     );
   $("pins").replaceChildren(...placed.filter(({ at, sheet }) => at && sheet === state.sheet).map(pin));

@@ -2,6 +2,7 @@
 
 import { drawCanvas, fit, zoom } from "./canvas.js";
 import { $, html } from "./dom.js";
+import { drawDoubts, stepDoubt } from "./doubts.js";
 import { deleteSelected } from "./model.js";
 import { drawPanel, listenToPanel } from "./panel.js";
 import { load, redo, save, set, state, stopServer, subscribe, undo, unsaved } from "./store.js";
@@ -34,6 +35,7 @@ function render() {
   if (!$("tools").children.length) start();
   drawFrame();
   drawCanvas();
+  drawDoubts();
   drawSketch();
   drawPanel();
 }
@@ -54,6 +56,8 @@ const KEYS = new Map([
   ["=", zoomIn],
   ["-", zoomOut],
   ["0", fit],
+  [".", () => stepDoubt(1)],
+  [",", () => stepDoubt(-1)],
   ["delete", deleteSelected],
   ["backspace", deleteSelected],
   ["escape", () => (state.clicks.length ? set({ clicks: [] }) : chooseTool("select"))],
@@ -87,6 +91,8 @@ function start() {
   }
   const buttons = { undo, redo, fit, save, finish, "zoom-in": zoomIn, "zoom-out": zoomOut };
   for (const [id, action] of Object.entries(buttons)) $(id).addEventListener("click", () => action());
+  $("next-doubt").addEventListener("click", () => stepDoubt(1));
+  $("previous-doubt").addEventListener("click", () => stepDoubt(-1));
   $("show-rooms").addEventListener("change", (event) => $("canvas").classList.toggle("bare", !event.target.checked));
   addEventListener("keydown", keyDown);
   addEventListener("beforeunload", (event) => unsaved() && event.preventDefault());

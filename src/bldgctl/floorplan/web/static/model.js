@@ -2,7 +2,6 @@
 
 import { edit, newId, set, state } from "./store.js";
 
-export const TYPE_NAMES = { vav: "VAV", sensor: "Sensor", air_handler: "Air handler", boiler: "Boiler", meter: "Meter" };
 export const MARK_NAMES = {
   erase_areas: "Erased area",
   erase_strokes: "Erased line",
@@ -15,7 +14,10 @@ export const MARK_NAMES = {
 const HANDLER_COLOURS = ["#1460c4", "#d9480f", "#2b8a3e", "#9c36b5", "#0c8599", "#a67c00", "#c2255c", "#5c4033"];
 const byName = new Intl.Collator(undefined, { numeric: true });
 
-export const inZone = (device) => device.type === "vav" || device.type === "sensor";
+export const kindOf = (device) => state.kinds[device.type];
+export const inZone = (device) => kindOf(device).in_zone;
+export const takes = (device, key) => kindOf(device).keys.includes(key);
+export const isAirTerminal = (device) => inZone(device) && takes(device, "air_handler");
 export const isPlaced = (device) => Boolean(device.at || device.room);
 export const sorted = (devices) => [...devices].sort((a, b) => byName.compare(a.name, b.name));
 export const currentSheet = () => state.sheets.find((sheet) => sheet.number === state.sheet);
@@ -90,8 +92,8 @@ export function changeDevice(id, change) {
 
 export function setType(device, type) {
   device.type = type;
-  if (type === "vav") return;
-  for (const key of ["air_handler", "max_flow_m3s", "min_flow_fraction", "reheat", "reheat_w"]) delete device[key];
+  for (const key of Object.keys(device)) if (!["id", "name", "type"].includes(key) && !takes(device, key)) delete device[key];
+  if (!kindOf(device).heating.includes(device.heating)) delete device.heating;
 }
 
 export function setPlace(device, place) {

@@ -33,10 +33,10 @@ function drawOptions(handlers) {
 function drawSelection(handlers) {
   const device = model.selectedDevice();
   $("selection").hidden = !state.selected;
-  $("selection-title").textContent = device ? model.TYPE_NAMES[device.type] : model.MARK_NAMES[state.selected?.kind];
+  $("selection-title").textContent = device ? model.kindOf(device).title : model.MARK_NAMES[state.selected?.kind];
   $("name-row").hidden = !device;
   $("type-row").hidden = !device || !model.inZone(device);
-  $("handler-row").hidden = !["vav", "meter"].includes(device?.type);
+  $("handler-row").hidden = !device || !model.takes(device, "air_handler");
   $("unplace").hidden = !device || !model.isPlaced(device);
   if (!device) return;
   if (document.activeElement !== $("name")) $("name").value = device.name;
@@ -62,7 +62,7 @@ function drawLists(handlers) {
   const select = (device, more) => set({ tool: "select", clicks: [], selected: { id: device.id }, ...more });
 
   const plant = state.draft.devices.filter((device) => !model.inZone(device));
-  $("plant").replaceChildren(...plant.map((device) => row(device, model.TYPE_NAMES[device.type], () => select(device))));
+  $("plant").replaceChildren(...plant.map((device) => row(device, model.kindOf(device).title, () => select(device))));
 
   const waiting = model.waiting();
   const take = (device) => {
@@ -71,7 +71,7 @@ function drawLists(handlers) {
     chooseTool("device");
     if (device.id) set({ selected: { id: device.id } });
   };
-  const note = (device) => `${model.inZone(device) ? "" : "add: "}${model.TYPE_NAMES[device.type]}`;
+  const note = (device) => `${model.inZone(device) ? "" : "add: "}${model.kindOf(device).title}`;
   $("waiting-title").textContent = `To place (${waiting.length})`;
   $("waiting").replaceChildren(...waiting.filter(matches).map((device) => row(device, note(device), () => take(device))));
   $("offered-names").replaceChildren(...waiting.filter(model.inZone).map(({ name }) => new Option(name, name)));
@@ -111,7 +111,15 @@ function onSubmit(form, action) {
   });
 }
 
+function fillKinds(select, inZone) {
+  const kinds = Object.entries(state.kinds).filter(([, kind]) => kind.in_zone === inZone);
+  select.replaceChildren(...kinds.map(([type, { title }]) => new Option(title, type)));
+}
+
 export function listenToPanel() {
+  fillKinds($("next-type"), true);
+  fillKinds($("type"), true);
+  fillKinds($("plant-type"), false);
   const changeSelected = (change) => () => model.changeDevice(state.selected.id, change);
   $("name").addEventListener("change", rename);
   $("type").addEventListener("change", changeSelected((device) => model.setType(device, $("type").value)));

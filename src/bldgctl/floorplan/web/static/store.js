@@ -3,13 +3,15 @@
 export const state = {
   name: "",
   sheets: [],
+  kinds: {}, // for each type of device: its title, its keys, and whether it sits in a zone
   offered: [], // names and likely types, from the telemetry
   draft: null, // devices, corrections and north_deg
-  view: { floors: [], devices: [], warnings: [], error: null },
+  view: { floors: [], devices: [], warnings: [], doubts: [], error: null },
   sheet: 1,
   tool: "select",
   selected: null, // { id } of a device, or { kind, index } of a correction
   clicks: [], // the points given so far to a tool that takes two
+  doubt: null, // which one is being looked at
   busy: null,
   notice: null,
   past: [],
@@ -42,12 +44,12 @@ async function call(route, body) {
 
 const forServer = (draft) => ({ ...draft, devices: draft.devices.map(({ id, ...device }) => device) });
 
-async function adopt({ name, sheets, offered, draft, version: loaded }) {
+async function adopt({ name, sheets, kinds, offered, draft, version: loaded }) {
   for (const device of draft.devices) device.id = newId();
   version = loaded;
   savedText = JSON.stringify(draft);
   savedNames = new Map(draft.devices.map((device) => [device.id, device.name]));
-  set({ name, sheets, offered, draft, past: [], future: [], selected: null, notice: null });
+  set({ name, sheets, kinds, offered, draft, past: [], future: [], selected: null, notice: null });
   await preview();
 }
 

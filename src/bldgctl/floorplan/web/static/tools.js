@@ -84,7 +84,7 @@ function placeDevice(point) {
   const { room, place } = placeAt(point);
   if (!place) return;
   const type = $("next-type").value;
-  const name = $("next-name").value.trim() || unusedName(`${type === "vav" ? "VAV" : "T"}-${room ?? 1}`);
+  const name = $("next-name").value.trim() || unusedName(`${state.kinds[type].prefix}-${room ?? 1}`);
   const queue = model.waiting().filter(model.inZone);
   const position = queue.findIndex((device) => device.name === name);
   if (position < 0 && model.refuseName(name)) return;
@@ -103,7 +103,7 @@ function assign(chosen) {
   const ids = model.placements().filter((each) => each.sheet === state.sheet && each.at && chosen(each)).map(({ device }) => device.id);
   edit((draft) => {
     for (const device of draft.devices) {
-      if (device.type === "vav" && ids.includes(device.id)) device.air_handler = $("next-handler").value || undefined;
+      if (model.isAirTerminal(device) && ids.includes(device.id)) device.air_handler = $("next-handler").value || undefined;
     }
   });
 }

@@ -1,0 +1,1 @@
+"""Building models, which state their storeys and spaces: IFC and gbXML."""

@@ -1,0 +1,1 @@
+"""What a drawing says in words: room tags, lengths and scales."""
