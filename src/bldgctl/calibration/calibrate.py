@@ -4,6 +4,7 @@ import hashlib
 import json
 import logging
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, Literal, get_args
@@ -126,13 +127,18 @@ def calibrate(
         }
         slices, moves = space.slices(), np.asarray(space.low < space.high)
         free = [name for name in PARAMETERS if name in slices and moves[slices[name]].any()]
+        refines = physics == "full" and refine_steps != 0
+        compiler = ThreadPoolExecutor(1)
+        if refines:
+            data.compile(compiler)
         searched = _searched(data, free) if physics == "full" else free
         key = hashlib.sha256(json.dumps([settings, provenance, searched]).encode()).hexdigest()[:16]
         where = f"{building.name}-{key}" if database else f"{STUDIES}/{key}.log"
         study = database.study(where) if database else Journal(building.path / where)
         starts, history = _search(study, data, searched, trials, sampler, seed)
         refined = Refined(best=starts[0])
-        if physics == "full" and refine_steps != 0:
+        compiler.shutdown()
+        if refines:
             wide = np.isin(np.arange(len(moves)), [slices[name].start for name in free])
             refined = refine(data, [*starts, 0 * starts[0]], wide, refine_steps or STEPS, seed)
         params, *others = (jax.device_get(space.decode(u)) for u in (refined.best, *refined.ensemble))

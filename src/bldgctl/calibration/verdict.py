@@ -13,11 +13,11 @@ NAIVE_MARGIN_K = 0.15
 MOST_CLOSED_K = 0.75
 MOST_BIAS = 0.10
 MOST_SCATTER = 0.50
-"""With MOST_BIAS: of the closed loop's hourly use of each fuel. The bias is Guideline 14's limit. Its limit
-on scatter, 30%, is for a model that is not asked to work out when fans and compressors run.
+"""With MOST_BIAS: of the closed loop's hourly energy, as shares of the bill. The bias is Guideline 14's limit.
+Its limit on scatter, 30%, is for a model that is not asked to work out when fans and compressors run.
 """
-MINOR_FUEL = 0.1
-"""A fuel that is less than this share of the energy is not judged."""
+PRICES = {"electricity": 1.0, "gas": 0.3}
+"""Typical ratios, so that a fuel counts by its cost whatever the tariff."""
 LEAST_METERED = 0.8
 LEAST_DAYS = 7.0
 STEADY_K = {"supply_c": 2.0, "water_c": 8.0}
@@ -51,11 +51,8 @@ def verdict(evidence: Evidence) -> dict[str, Any]:
         return {"level": "none", "reasons": failed}
     if failed := _savings(evidence, side):
         return {"level": "temperatures", "reasons": failed}
-    error, energy = evidence.closed_loop["ts_mae"][side], evidence.closed_loop["energy"][side]
-    fuels = " and ".join(
-        f"{fuel} within {abs(energy[fuel]['nmbe']):.1%}" for fuel in _judged(evidence) if fuel in energy
-    )
-    reasons = [f"Running free on held-out days, the twin has zones within {error:.2f} °C, and {fuels}."]
+    error, bias = evidence.closed_loop["ts_mae"][side], _of_bill(evidence.closed_loop["energy"][side], "nmbe")
+    reasons = [f"Running free on held-out days, the twin has zones within {error:.2f} °C and the bill within {bias:.1%}."]
     steady = [
         EXPERIMENTS[name]
         for name, seen in evidence.setpoint_range.items()
@@ -81,10 +78,10 @@ def _temperatures(evidence: Evidence, side: str) -> list[str]:
     ]
 
 
-def _judged(evidence: Evidence) -> list[str]:
-    return [
-        fuel for fuel, watts in evidence.use_w.items() if watts > MINOR_FUEL * sum(evidence.use_w.values())
-    ]
+def _of_bill(energy: Mapping[str, Any], figure: str) -> float:
+    """The fuels' errors, added up as a share of their cost."""
+    costs = {fuel: PRICES[fuel] * score["mean_w"] for fuel, score in energy.items()}
+    return sum(abs(energy[fuel][figure]) * cost for fuel, cost in costs.items()) / sum(costs.values())
 
 
 def _savings(evidence: Evidence, side: str) -> list[str]:
@@ -103,23 +100,18 @@ def _savings(evidence: Evidence, side: str) -> list[str]:
             "Only the whole building's electricity is metered, so the HVAC's share is a fit. Log "
             f"{f.HVAC_POWER}."
         )
-    for fuel in _judged(evidence) if not reasons else ():
-        if evidence.metered[fuel] < LEAST_METERED or fuel not in energy:
-            field = f.GAS_POWER if fuel == "gas" else f.HVAC_POWER
-            reasons.append(
-                f"Meters see {evidence.metered[fuel]:.0%} of the HVAC's {fuel}. Log {field} for all of it."
-            )
-        elif abs(energy[fuel]["nmbe"]) > MOST_BIAS * _slack(evidence, energy, fuel) or (
-            energy[fuel]["cv_rmse"] > MOST_SCATTER * _slack(evidence, energy, fuel)
-        ):
-            bias = energy[fuel]["nmbe"]
-            reasons.append(
-                f"Running free, the twin uses {abs(bias):.0%} too {'little' if bias > 0 else 'much'} "
-                f"{fuel}, with an "
-                f"hourly scatter of {energy[fuel]['cv_rmse']:.0%}; the limits are {MOST_BIAS:.0%} and "
-                f"{MOST_SCATTER:.0%}. Check devices.yaml, and log each zone's setpoints, airflow and "
-                "discharge air."
-            )
+    elif sum(PRICES[fuel] * watts * evidence.metered[fuel] for fuel, watts in evidence.use_w.items()) < LEAST_METERED * sum(PRICES[fuel] * watts for fuel, watts in evidence.use_w.items()):
+        fuel = max(PRICES, key=lambda fuel: PRICES[fuel] * evidence.use_w[fuel] * (1 - evidence.metered[fuel]))
+        field = f.GAS_POWER if fuel == "gas" else f.HVAC_POWER
+        reasons.append(f"Meters see {evidence.metered[fuel]:.0%} of the HVAC's {fuel}. Log {field} for all of it.")
+    elif not energy:
+        reasons.append("The meters show no energy on the days judged. Validate on days when the HVAC ran.")
+    elif _of_bill(energy, "nmbe") > MOST_BIAS or _of_bill(energy, "cv_rmse") > MOST_SCATTER:
+        reasons.append(
+            f"Running free, the twin's bill is {_of_bill(energy, 'nmbe'):.0%} off, with an hourly scatter of "
+            f"{_of_bill(energy, 'cv_rmse'):.0%}; the limits are {MOST_BIAS:.0%} and {MOST_SCATTER:.0%}. Check "
+            "devices.yaml, and log each zone's setpoints, airflow and discharge air."
+        )
     if (error := evidence.closed_loop["ts_mae"][side]) > MOST_CLOSED_K:
         reasons.append(
             f"Running free, the twin's zones are {error:.2f} °C off; the limit is {MOST_CLOSED_K}. Log the "
@@ -136,8 +128,3 @@ def _savings(evidence: Evidence, side: str) -> list[str]:
             "you can."
         )
     return reasons
-
-
-def _slack(evidence: Evidence, energy: Mapping[str, Any], fuel: str) -> float:
-    """A fuel that is little used on the days judged, such as gas in May, is held to its usual size."""
-    return max(1.0, evidence.use_w[fuel] / energy[fuel]["mean_w"])

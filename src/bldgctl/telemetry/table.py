@@ -56,14 +56,6 @@ class Telemetry:
     quality: Quality = field(default_factory=dict)
 
 
-def logged_points(building: Building) -> set[str]:
-    """The telemetry's columns, without reading it. Empty if there is none that can be read."""
-    try:
-        return set(pq.read_schema(building.path / TELEMETRY).names)
-    except (OSError, pa.ArrowException):
-        return set()
-
-
 def load_telemetry(building: Building, device: str | None = None) -> Telemetry:
     """The stored table; with `device`, only that device's columns."""
     building.require(TELEMETRY, "telemetry", f"bldgctl import {building.name} FILE")

@@ -27,7 +27,7 @@ from bldgctl.physics.simulator import Model
 from bldgctl.physics.sizing import size_plant
 from bldgctl.physics.solvers.grid import Grid
 from bldgctl.physics.solvers.reduced import Reduced
-from bldgctl.telemetry.table import logged_points
+from bldgctl.telemetry.table import stored_columns
 from bldgctl.twin.equipment import Equipment, arrange
 from bldgctl.twin.operation import make_operation, week_hours
 from bldgctl.zoning import building_zones, saved_guesses
@@ -177,7 +177,7 @@ class Twin:
 def uncalibrated_twin(building: Building, physics: Physics = "full", *, afresh: bool = False) -> Twin:
     config, zones, devices = building.config(), building_zones(building, afresh=afresh), building.devices()
     mesh = build_mesh(zones)
-    equipment = arrange(devices, zones, logged_points(building))
+    equipment = arrange(devices, zones, set(stored_columns(building)[0]))
     priors = equipment.priors()
     if physics == "full" and config.north_deg is not None:
         priors["north"] = config.north_deg

@@ -70,6 +70,10 @@ def priors_from_logs(twin: Twin, record: History, rows: NDArray[np.bool_]) -> Pr
         widths["north"] = 0.0
     if record.meters is None or not record.meters.whole_building.any():
         widths |= {"other_power": 0.0, "other_schedule": 0.0}
+    sees_pumps = record.meters is not None and any(use == "pump_w" for _, use in record.meters.sees)
+    if not sees_pumps and not any(source.type == "chiller" for source in twin.equipment.sources):
+        for name in ("cooling_pump_power", "cooling_pump_share"):  # nothing shows that there are any
+            centre[name], widths[name] = np.float32(PARAMETERS[name].low), 0.0
     return Priors(centre, widths)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bldgctl.calibration.physical.gauss_newton import Directions, Jacobian, directions
+from bldgctl.calibration.physical.gauss_newton import Curvature, Directions, Jacobian, directions
 from bldgctl.calibration.physical.misfit import Errors, Floats, Loss
 from bldgctl.calibration.physical.sample import FOLDS, TrainingSet
 from bldgctl.physics.parameters import DELIVERY, PARAMETERS, PLANT, VARIATIONS
@@ -30,8 +30,9 @@ STEPS = 8
 START_STEPS = 2
 SETTLED = 0.004
 """A step that lowers the errors by less than about this share is the last."""
+PIN = 1e6
 MEMBERS = 8
-WORST_MEMBER = 0.15
+WORST_MEMBER = 0.1
 """A member of the ensemble may fit worse than the best by about this share."""
 
 
@@ -72,11 +73,17 @@ def prior_weights(data: TrainingSet, shrinkage: float) -> NDArray[np.float64]:
     return weights
 
 
-def _step(data: TrainingSet, fit: _Fit, curvature: object, gradient: NDArray, diagonal: NDArray) -> Floats:
-    """A Newton step in which entries that press on a bound stay there."""
-    low, high = np.asarray(data.space.low), np.asarray(data.space.high)
-    pinned = ((fit.u <= low) & (gradient > 0)) | ((fit.u >= high) & (gradient < 0))
-    return fit.jacobian.solve(curvature, diagonal + 1e6 * pinned, gradient)  # type: ignore[arg-type]
+def _step(data: TrainingSet, fit: _Fit, curvature: Curvature, gradient: NDArray, diagonal: NDArray) -> Floats:
+    """A Newton step. Entries that would cross a bound stop on it, and the others are solved for again."""
+    least, most = np.asarray(data.space.low) - fit.u, np.asarray(data.space.high) - fit.u
+    pinned, step = ((least >= 0) & (gradient > 0)) | ((most <= 0) & (gradient < 0)), np.zeros_like(fit.u)
+    for _ in range(3):
+        step = fit.jacobian.solve(curvature, diagonal + PIN * pinned, gradient - PIN * pinned * step)
+        crossed, step = ((step < least) | (step > most)) & ~pinned, np.clip(step, least, most)
+        if not crossed.any():
+            break
+        pinned |= crossed
+    return step
 
 
 def _descend(
@@ -137,6 +144,7 @@ def _refits(
     losses: Sequence[Loss],
     centres: Sequence[Floats],
     prior: NDArray,
+    damping: float,
     steps: int = 3,
 ) -> list[tuple[Floats, Errors]]:
     """The fit again, under each loss and with each centre for the priors. All keep the fit's Jacobian."""
@@ -150,11 +158,11 @@ def _refits(
         tries = []
         for n, (u, errors) in enumerate(now):
             gradient = fit.jacobian.gradient(losses[n].squares(errors), errors) + prior * (u - centres[n])
-            step = _step(data, fit._replace(u=u), curvatures[n], gradient, prior + 1e-5)
+            step = _step(data, fit._replace(u=u), curvatures[n], gradient, prior + np.where(centres[n] != 0, 0, damping))
             tries.append(data.clip(u + reach[n] * step))
         for n, found in enumerate(zip(tries, data.errors(tries), strict=True)):
             # A new centre leads along a curved valley, so the first step may climb its side.
-            if cost(n, *found) < cost(n, *now[n]) + WORST_MEMBER * 3 * (
+            if cost(n, *found) < cost(n, *now[n]) + WORST_MEMBER * 5 * (
                 centres[n].any() and now[n][0] is fit.u
             ):
                 now[n] = found
@@ -177,7 +185,7 @@ def _ensemble(data: TrainingSet, fit: _Fit, prior: NDArray, seed: int) -> list[F
     shares = FOLDS * random.dirichlet(np.full(FOLDS, 2.0), MEMBERS)
     losses = [loss.scaled(Errors(*(share[fold] for fold in data.misfit.fold))) for share in shares]
     felt, members = fit.jacobian.felt(), []
-    for centre, (u, errors) in zip(centres, _refits(data, fit, losses, centres, prior, 4), strict=True):
+    for centre, (u, errors) in zip(centres, _refits(data, fit, losses, centres, prior, 0.01, 4), strict=True):
         excess = data.misfit.cost(errors) - data.misfit.cost(fit.errors)
         log.debug("member %.3f %.2f", excess, np.abs(u - fit.u).max())
         members.append(
@@ -207,7 +215,7 @@ def refine(
                 best = (0.0, shrinkage, fit, None)
                 break
             losses = [loss.scaled(Errors(*(own != fold for own in data.misfit.fold))) for fold in folds]
-            refits = _refits(data, fit, losses, [0 * u] * len(folds), prior)
+            refits = _refits(data, fit, losses, [0 * u] * len(folds), prior, 1e-5)
             held = [
                 np.choose(np.searchsorted(folds, own).clip(max=len(folds) - 1), [e[part] for _, e in refits])
                 for part, own in enumerate(data.misfit.fold)

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -137,6 +137,11 @@ class TrainingSet:
                 meters.totals.sum(1) @ meters.totals, 1
             )
         return sizes
+
+    def compile(self, pool: Executor) -> None:
+        """Start compiling the fit's two programs, so that this overlaps the search."""
+        centre = np.zeros((1, len(self.space.centre)), np.float32)
+        pool.submit(lambda: (self.errors(list(centre)), self.levels(centre)))
 
     def clip(self, u: Any) -> Floats:
         return np.clip(u, self.space.low, self.space.high).astype(np.float32)

@@ -72,6 +72,7 @@ def _full(p: Params, layout: Layout, working_hours: Array) -> Fabric:
     opaque = 1 - glazed / jnp.maximum(layout.facade_m2, 1e-3)
     half_roof_r = p["roof_resistance"] / envelope / 2
     side = jnp.sqrt(size * p["neighbour_conductance"])
+    leak_g = AIR_J_M3K * layout.air_m3 * size * p["infiltration"] / 3600 * envelope * p["zone_leak"]
     return Fabric(
         size=size,
         air_j=AIR_J_M3K * layout.air_m3 * size * (1 + (p["furniture"] - 1) * p["zone_furniture"]),
@@ -79,7 +80,7 @@ def _full(p: Params, layout: Layout, working_hours: Array) -> Fabric:
         roof_j=roof * p["roof_capacity"],
         mass_g=floor * p["mass_coupling"] * p["zone_coupling"],
         window_g=glazed * size * p["window_conductance"] * envelope,
-        leak_g=AIR_J_M3K * layout.air_m3 * size * p["infiltration"] / 3600 * envelope * p["zone_leak"],
+        leak_g=leak_g,
         ground_g=layout.ground_m2 * size * p["ground_conductance"] * p["zone_ground"],
         ceiling_g=roof / (half_roof_r + 1 / INDOOR_FILM_W_M2K),
         roof_g=roof / (half_roof_r + 1 / OUTDOOR_FILM_W_M2K),
@@ -101,6 +102,7 @@ def _full(p: Params, layout: Layout, working_hours: Array) -> Fabric:
             base_w=floor * (p["base_gain"] + p["zone_base"]),
             scheduled_m2=floor * p["zone_gain"],
             schedule_w_m2=p["schedule"] + p["workday_gain"] * jnp.stack([0 * working_hours, working_hours]),
+            occupied_leak_g=leak_g * (p["occupied_infiltration"] - 1),
             day_off_w_m2=p["day_off_gain"],
             person_w=p["person_gain"],
             metered=p["metered_gain"],
@@ -139,6 +141,7 @@ def _paper(p: Params, layout: Layout) -> Fabric:
         sources=Sources(
             aperture_m2=jnp.zeros_like(layout.glazed_m2),
             base_w=none,
+            occupied_leak_g=none,
             scheduled_m2=none,
             schedule_w_m2=jnp.zeros((2, 24)),
             **unheated,

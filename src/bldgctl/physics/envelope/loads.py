@@ -9,6 +9,7 @@ from bldgctl.physics.envelope.geometry import ByFacade
 from bldgctl.physics.envelope.sun import facade_irradiance
 from bldgctl.physics.signals import Inputs, PerZone, Scalar
 
+INDOOR_C = 22.0
 REFERENCE_C = 20.0
 """Solvers work in degrees above this, which spares the digits of single precision."""
 
@@ -30,6 +31,8 @@ class Sources(NamedTuple):
     """On days off and on workdays, at each full hour."""
     day_off_w_m2: Scalar
     """More, in the comfort hours of a day off."""
+    occupied_leak_g: PerZone
+    """More infiltration in comfort hours, in W/K. It is taken to meet air at INDOOR_C."""
     person_w: Scalar
     metered: Scalar
     gains_to_air: Scalar
@@ -66,6 +69,6 @@ def loads(sources: Sources, inputs: Inputs) -> Loads:
         facade=outside + sky / 2 + sources.sun_m2k_w * on_wall,
         roof=outside + sky + sources.sun_m2k_w * inputs.ghi,
         ground=sources.ground_c - REFERENCE_C,
-        air_w=to_air,
+        air_w=to_air + sources.occupied_leak_g * inputs.comfort * (inputs.outside_c - INDOOR_C),
         mass_w=solar + internal - to_air,
     )
