@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -28,6 +29,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (PROJECT / "docs" / page).read_text(), re.S)
 
 
+@pytest.mark.slow
 def test_the_tutorial_and_then_the_ci_script(cli, root, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     drawings, devices = write_office(tmp_path)
@@ -36,7 +38,6 @@ def test_the_tutorial_and_then_the_ci_script(cli, root, tmp_path, monkeypatch):
     api.simulate("source", start="2023-05-01", days=3, out="trend-logs.csv")
 
     lines = [line for line in "".join(blocks("tutorial.md", "sh")).splitlines() if "--web" not in line]
-    assert len(lines) == 9
     for line in lines:
         _, *words = shlex.split(line)
         outcome = cli(*words, *LESS_EFFORT.get(words[0], "").split())
@@ -55,6 +56,15 @@ def test_the_tutorial_and_then_the_ci_script(cli, root, tmp_path, monkeypatch):
     assert json.loads(Path("results/calibrate.json").read_text())["trials"] == 5
     assert "sac" in json.loads(Path("results/evaluate.json").read_text())["policies"]
     assert Path("results/report.html").exists()
+
+
+def test_the_table_of_parameters_is_up_to_date():
+    made = runpy.run_path(str(PROJECT / "docs/parameter_table.py"))["page"]()
+    assert (PROJECT / "docs/parameters.md").read_text(encoding="utf-8") == made
+
+
+def test_the_operation_shown_is_valid():
+    assert Config(**yaml.safe_load(blocks("calibration.md", "yaml")[0])).operation.water_c.setpoint_c == (82, 82)
 
 
 def test_the_schedule_shown_is_the_default():

@@ -12,7 +12,7 @@ from bldgctl.building.typed import Hour, Usual, day_names
 from bldgctl.building.yamlfile import Schema
 from bldgctl.errors import InputError, suggest
 
-FORMAT = 1
+FORMAT = 2
 """Version of the building directory. A change that an older release would misread raises it."""
 
 

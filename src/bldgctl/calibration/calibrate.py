@@ -34,6 +34,7 @@ from bldgctl.physics.parameters import PARAMETERS, PLANT, Physics
 from bldgctl.recipes.on_demand import ensure_fetched
 from bldgctl.recipes.smart_buildings.origin import PAPER_TS_MAE_C, read_origin
 from bldgctl.runtime import use_device
+from bldgctl.telemetry.clock_check import clock_offsets
 from bldgctl.telemetry.table import load_telemetry
 from bldgctl.twin.history.record import read_history
 from bldgctl.twin.model import describe, uncalibrated_twin
@@ -107,8 +108,9 @@ def calibrate(
         twin, sides = twin.with_habits(record.habits), {"train": (record, split.train)}
         if split.validation:
             sides["validation"] = read_history(twin, telemetry, split.validation, length), split.validation
+        faults = tuple(map(str, clock_offsets(telemetry.table, twin.config.longitude)))
         del telemetry
-        for note in dict.fromkeys(note for each, _ in sides.values() for note in each.notes):
+        for note in dict.fromkeys((*faults, *(note for each, _ in sides.values() for note in each.notes))):
             log.warning("%s", note)
         if replay == "recorded" != record.mode:
             raise InputError(
@@ -146,7 +148,7 @@ def calibrate(
 
         scores, evidence = judge(twin, data, sides, starts[0], refined)
         origin = read_origin(building)
-        evidence = evidence._replace(estimated_meters=bool(origin.estimated_energy))
+        evidence = evidence._replace(faults=faults, estimated_meters=bool(origin.estimated_energy))
         twin, mode = with_shifts(twin), replay or record.mode
         model = describe(twin)
         result = {"name": building.name, "data": provenance["data"], "trials": len(history), **settings}

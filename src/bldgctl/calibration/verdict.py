@@ -60,7 +60,7 @@ def verdict(evidence: Evidence) -> dict[str, Any]:
     ]
     if steady:
         reasons.append(
-            "The plant's setpoints hardly moved, so its answer to new ones comes from physics and not from "
+            "The logs show no change in the plant's setpoints, so its answer to new ones comes from physics and not from "
             "the "
             f"logs. To narrow the intervals, {' and '.join(steady)}, then import and calibrate again."
         )

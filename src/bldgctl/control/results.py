@@ -5,6 +5,7 @@ from typing import Any
 
 from bldgctl.building.directory import CALIBRATION, MODEL_INPUTS
 from bldgctl.control.settings import SETTINGS, Settings
+from bldgctl.twin.backends import BACKENDS
 from bldgctl.twin.model import Twin
 from bldgctl.twin.neural import model_file, read_learnt
 
@@ -23,9 +24,9 @@ def provenance(
     """A policy, or its score, is `synthetic` unless the model was fitted to data from elsewhere."""
     files = [*MODEL_INPUTS, CALIBRATION, *settings.files, *more]
     synthetic = twin.synthetic
-    if backend == "modnn":
-        files.append(model_file(backend))
-        synthetic = (read_learnt(twin.building, backend) or {})["provenance"]["data"] == "synthetic"
+    if backend in BACKENDS and (network := BACKENDS[backend].network):
+        files.append(model_file(network))
+        synthetic = (read_learnt(twin.building, network) or {})["provenance"]["data"] == "synthetic"
     return twin.building.provenance(files, synthetic=synthetic, seed=seed)
 
 

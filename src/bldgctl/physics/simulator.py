@@ -9,6 +9,7 @@ from jaxtyping import Array
 from bldgctl.physics.hvac import air_handler, vav, zone
 from bldgctl.physics.hvac.base import Conditions, Plant
 from bldgctl.physics.hvac.plant import chilled_water, hot_water
+from bldgctl.physics.hvac.sources.chiller import RATED_SUPPLY_C
 from bldgctl.physics.hvac.zone import Logged
 from bldgctl.physics.signals import Action, Inputs, Outputs, PerHandler, PerZone, Power, Scalar, Thermal
 
@@ -101,7 +102,7 @@ def step(
         supply_c=supply_c,
         running=running,
         air=given.air,
-        power=_power(plant, now, handled, given),
+        power=_power(plant, now, handled, given, supply_c),
         terminal_w={name: duty.heating_w - duty.cooling_w for name, duty in given.duties.items()},
     )
     load = air_handler.load_share(plant, given.air.flow_m3s)
@@ -115,15 +116,16 @@ def step(
     ), outputs
 
 
-def _power(plant: Plant, now: Conditions, handled: air_handler.Handled, given: zone.Delivery) -> Power:
+def _power(plant: Plant, now: Conditions, handled: air_handler.Handled, given: zone.Delivery, supply_c: PerHandler) -> Power:
     handlers, zones = (
         handled.use.spread(len(plant.serves)),
         zone.use(plant, now, given).spread(len(now.zone_c)),
     )
-    cold_w = handlers.chilled_water_w.sum() + zones.chilled_water_w.sum()
+    coils_w = handlers.chilled_water_w * jnp.exp(plant.params["cooling_cop_supply"] * (RATED_SUPPLY_C - supply_c))
+    cold_w = coils_w.sum() + zones.chilled_water_w.sum()
     cooling = chilled_water(plant, now, cold_w)
     # An air handler's meter sees its share of the compressors, as that of a packaged unit does.
-    share = handlers.chilled_water_w / (cold_w + 1e-3)
+    share = coils_w / (cold_w + 1e-3)
     central = hot_water(plant, now, handlers.hot_water_w.sum() + zones.hot_water_w.sum())
     return Power(
         return_c=handled.return_c,

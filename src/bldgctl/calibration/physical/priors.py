@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bldgctl.physics.hvac import vav
-from bldgctl.physics.hvac.kinds import KINDS
+from bldgctl.physics.hvac.kinds import KINDS, SOURCES
+from bldgctl.physics.hvac.sources.chiller import DX_GAIN
 from bldgctl.physics.parameters import PAPER, PARAMETERS
 from bldgctl.physics.prior import Params
 from bldgctl.physics.signals import AIR_J_M3K
@@ -70,9 +71,11 @@ def priors_from_logs(twin: Twin, record: History, rows: NDArray[np.bool_]) -> Pr
         widths["north"] = 0.0
     if record.meters is None or not record.meters.whole_building.any():
         widths |= {"other_power": 0.0, "other_schedule": 0.0}
-    sees_pumps = record.meters is not None and any(use == "pump_w" for _, use in record.meters.sees)
-    if not sees_pumps and not any(source.type == "chiller" for source in twin.equipment.sources):
-        for name in ("cooling_pump_power", "cooling_pump_share"):  # nothing shows that there are any
+    sees_pumps = record.meters is not None and any(use == "pump_w" and (record.meters.watts[:, sees.any(0)] > 0).any() for (_, use), sees in record.meters.sees.items())
+    if not sees_pumps and not any(SOURCES[source.type].cools for source in twin.equipment.sources):
+        # Nothing shows any chilled water, so the coils are taken for DX.
+        centre["cooling_cop_supply"] = np.float32(DX_GAIN)
+        for name in ("cooling_pump_power", "cooling_pump_share"):
             centre[name], widths[name] = np.float32(PARAMETERS[name].low), 0.0
     return Priors(centre, widths)
 

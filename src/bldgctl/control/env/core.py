@@ -19,9 +19,8 @@ from bldgctl.physics import simulator
 from bldgctl.physics.parameters import Params
 from bldgctl.physics.signals import Action, Inputs, Outputs, PerHandler, PerZone, Scalar
 from bldgctl.twin.model import STEP_S, Twin
-from bldgctl.twin.neural import neural_model
+from bldgctl.twin.backends import backend_named
 
-BACKENDS = ("reduced", "grid", "modnn")
 MAX_SHIFT_K = 2.0
 """The furthest that complaints move a setpoint."""
 
@@ -79,12 +78,7 @@ def make_task(
     twin: Twin, settings: Settings, backend: str = "reduced", *, stride: int = 1, every_lever: bool = True
 ) -> Task:
     """Without `every_lever`, the levers are the paper's two and any that `settings` lists."""
-    if backend not in BACKENDS:
-        raise InputError(f"There is no backend '{backend}'. {suggest(backend, BACKENDS)}")
-    if backend == "modnn":
-        model = neural_model(twin, backend, stride * STEP_S)
-    else:
-        model = twin.model(backend, stride * STEP_S)
+    model = backend_named(backend).build(twin, stride * STEP_S, None)
     listed = settings.actions
     assumed = ASSUMED_PRESSURE_PA if "pressure" in (listed.optional or ()) else None
     site = make_site(twin, model.plant, listed.pressure.design_pa or assumed)

@@ -17,6 +17,8 @@ from bldgctl.control.env.observation import by_group
 from bldgctl.control.env.readings import Band, Situation
 from bldgctl.control.env.scenario import FORECAST_ERROR_HOURS, HOUR, Exogenous, at, forecast
 from bldgctl.control.policies.base import Policy, PolicySetup
+from bldgctl.twin.backends import backend_named
+from bldgctl.twin.model import STEP_S
 
 STRIDE = HOUR // 2
 """Plans have half-hour steps. The implicit physics is stable at any."""
@@ -37,10 +39,10 @@ class Outlook(NamedTuple):
 
 
 def planner_of(setup: PolicySetup) -> Task:
-    """The best fit at a coarse step. A neural model takes no step over a quarter of an hour."""
-    if setup.backend == "modnn":
-        return make_task(setup.twin, setup.settings, "modnn", stride=STRIDE // 2)
-    return make_task(setup.twin, setup.settings, stride=STRIDE)
+    """The best fit at a coarse step."""
+    backend = backend_named(setup.backend)
+    stride = min(STRIDE, int(backend.longest_step_s // STEP_S))
+    return make_task(setup.twin, setup.settings, backend.quick, stride=stride)
 
 
 def planned(

@@ -19,6 +19,7 @@ from bldgctl.control.policies.scheduled import Scheduled, TimeClock
 from bldgctl.control.policies.user import CallbackPolicy, import_function
 from bldgctl.control.results import RECOMMENDATION
 from bldgctl.errors import InputError, suggest
+from bldgctl.twin.backends import BACKENDS
 from bldgctl.twin.model import Twin, load_twin
 from bldgctl.twin.neural import neural_twin
 
@@ -45,14 +46,15 @@ class Built(NamedTuple):
 
 
 def controllable_twin(building: Building, backend: str = "reduced") -> Twin:
-    twin = load_twin(building, warn=backend != "modnn")
+    network = BACKENDS[backend].network if backend in BACKENDS else None
+    twin = load_twin(building, warn=network is None)
     if not twin.equipment.conditioned.any():
         raise InputError(
             f"{building.name} has no VAVs or other terminal units, so there is nothing to control. "
             f"Run `bldgctl label {building.name} --auto`, or add them to its devices."
         )
-    if backend == "modnn":
-        twin = neural_twin(twin, backend)
+    if network:
+        twin = neural_twin(twin, network)
         if twin.calibration is None:
             log.warning(
                 "%s is not calibrated, so its plant has default efficiencies. Run `bldgctl calibrate %s` to "

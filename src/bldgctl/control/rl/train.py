@@ -35,6 +35,7 @@ from bldgctl.errors import InputError
 from bldgctl.runtime import use_device
 from bldgctl.telemetry.table import load_telemetry
 from bldgctl.twin.inputs import MAX_DAYS
+from bldgctl.twin.backends import backend_named
 from bldgctl.twin.model import Twin
 
 log = logging.getLogger(__name__)
@@ -193,7 +194,7 @@ def _train(
             return _summary(twin, path, record)
 
         # The grid would take longer to score a policy than to train it.
-        bench = Bench(PolicySetup(twin, settings, "reduced" if backend == "grid" else backend, seed))
+        bench = Bench(PolicySetup(twin, settings, backend_named(backend).quick, seed))
         judge, taught = bench.task, make_scenario(twin, settings, spans, seed)
         levers = judge.actions if algorithm == "sac" else judge.actions.model_copy(update={"optional": ()})
         moved = actions.in_use(levers, judge.site)
