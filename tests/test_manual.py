@@ -64,7 +64,10 @@ def test_the_table_of_parameters_is_up_to_date():
 
 
 def test_the_operation_shown_is_valid():
-    assert Config(**yaml.safe_load(blocks("calibration.md", "yaml")[0])).operation.water_c.setpoint_c == (82, 82)
+    assert Config(**yaml.safe_load(blocks("calibration.md", "yaml")[0])).operation.water_c.setpoint_c == (
+        82,
+        82,
+    )
 
 
 def test_the_schedule_shown_is_the_default():

@@ -58,7 +58,8 @@ def test_hours_setpoints_and_resets_are_recovered_through_night_cycling(building
 def test_building_yaml_overrides_what_was_learnt_and_the_owners_band_stays_apart(building):
     with (building.path / "building.yaml").open("a") as file:
         file.write(
-            "operation:\n  fan_hours: {Mon-Fri: ['22:00', 6]}\n  supply_c: 15\n  zones: {B: {occupied_c: [19, 26]}}\n"
+            "operation:\n  fan_hours: {Mon-Fri: ['22:00', 6]}\n  supply_c: 15\n  zones: "
+            "{B: {occupied_c: [19, 26]}}\n"
             "schedule: {comfort_band_c: [20, 25]}\n"
         )
     twin = learnt_twin(building)

@@ -28,7 +28,9 @@ OFF_DEFAULT = {
 
 def simulate(model, inputs, actions):
     state = simulator.start(model, row(inputs, 0), jax.random.PRNGKey(0))
-    return state, jax.lax.scan(lambda state, now: simulator.step(model, state, *now), state, (actions, inputs))[1]
+    return state, jax.lax.scan(
+        lambda state, now: simulator.step(model, state, *now), state, (actions, inputs)
+    )[1]
 
 
 def in_every_row(action, rows):
@@ -46,7 +48,7 @@ def test_every_physical_parameter_changes_a_simulation():
         {"name": "B", "type": "boiler"},
         {"name": "CH", "type": "chiller"},
     ]
-    twin = make_twin(office_codes(2), others=others, coil_capacity=9, boiler_size=0.05, heat_pump_cutout=-8)
+    twin = make_twin(office_codes(2), others=others, coil_capacity=2, boiler_size=0.3, zone_discharge=[-15, 0] * 3, heat_pump_cutout=-8)
     layout = twin.layout._replace(drawn=np.float32([1, 1, 1, 1, 1, 0]), stacked_m2=twin.layout.stacked_m2 + 1)
     structure = twin.structure._replace(layout=layout)
     # A cold workday, a cool day off that is kept comfortable, a mild humid day and a hot one.
@@ -62,7 +64,11 @@ def test_every_physical_parameter_changes_a_simulation():
 
     def nudged(name):
         value = twin.params[name]
-        return value + 0.1 * (PARAMETERS[name].high - PARAMETERS[name].low) if name in PARAMETERS and not PARAMETERS[name].log else value * 1.3 + (value == 0) * 0.2
+        return (
+            value + 0.1 * (PARAMETERS[name].high - PARAMETERS[name].low)
+            if name in PARAMETERS and not PARAMETERS[name].log
+            else value * 1.3 + (value == 0) * 0.2
+        )
 
     population = [twin.params, *(twin.params | {name: nudged(name)} for name in names)]
 
@@ -73,8 +79,10 @@ def test_every_physical_parameter_changes_a_simulation():
         return outputs.zone_c, outputs.power.electricity_w, outputs.power.gas_w
 
     found = signature(jax.tree.map(lambda *values: np.float32(values), *population))
-    changed = np.any([(np.abs(each[1:] - each[0]) > 1e-4).reshape(len(names), -1).any(1) for each in found], 0)
-    assert [name for name, acts in zip(names, changed, strict=True) if not acts] == []
+    changed = np.any(
+        [(np.abs(each[1:] - each[0]) > 1e-4).reshape(len(names), -1).any(1) for each in found], 0
+    )
+    assert " ".join(name for name, acts in zip(names, changed, strict=True) if not acts) == ""
 
 
 @pytest.mark.parametrize("logged", ["discharge_c", "valve", "nothing"])

@@ -50,7 +50,7 @@ class ResetRule(Schema):
     @model_validator(mode="before")
     @classmethod
     def _constant(cls, value: Any) -> Any:
-        return {"setpoint_c": (value, value)} if isinstance(value, int | float) else value
+        return {"setpoint_c": (value, value)} if isinstance(value, int | float | str) else value
 
     @model_validator(mode="after")
     def _says_when(self) -> Self:

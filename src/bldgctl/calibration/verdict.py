@@ -13,8 +13,8 @@ NAIVE_MARGIN_K = 0.15
 MOST_CLOSED_K = 0.75
 MOST_BIAS = 0.10
 MOST_SCATTER = 0.50
-"""With MOST_BIAS: of the closed loop's hourly energy, as shares of the bill. The bias is Guideline 14's limit.
-Its limit on scatter, 30%, is for a model that is not asked to work out when fans and compressors run.
+"""With MOST_BIAS: of the closed loop's hourly energy, as shares of the bill. The bias is Guideline 14's
+limit. Its limit on scatter, 30%, is for a model that is not asked to work out when fans and compressors run.
 """
 PRICES = {"electricity": 1.0, "gas": 0.3}
 """Typical ratios, so that a fuel counts by its cost whatever the tariff."""
@@ -52,7 +52,10 @@ def verdict(evidence: Evidence) -> dict[str, Any]:
     if failed := _savings(evidence, side):
         return {"level": "temperatures", "reasons": failed}
     error, bias = evidence.closed_loop["ts_mae"][side], _of_bill(evidence.closed_loop["energy"][side], "nmbe")
-    reasons = [f"Running free on held-out days, the twin has zones within {error:.2f} °C and the bill within {bias:.1%}."]
+    reasons = [
+        f"Running free on held-out days, the twin has zones within {error:.2f} °C and the bill within "
+        f"{bias:.1%}."
+    ]
     steady = [
         EXPERIMENTS[name]
         for name, seen in evidence.setpoint_range.items()
@@ -60,7 +63,8 @@ def verdict(evidence: Evidence) -> dict[str, Any]:
     ]
     if steady:
         reasons.append(
-            "The logs show no change in the plant's setpoints, so its answer to new ones comes from physics and not from "
+            "The logs show no change in the plant's setpoints, so its answer to new ones comes from physics "
+            "and not from "
             "the "
             f"logs. To narrow the intervals, {' and '.join(steady)}, then import and calibrate again."
         )
@@ -100,16 +104,23 @@ def _savings(evidence: Evidence, side: str) -> list[str]:
             "Only the whole building's electricity is metered, so the HVAC's share is a fit. Log "
             f"{f.HVAC_POWER}."
         )
-    elif sum(PRICES[fuel] * watts * evidence.metered[fuel] for fuel, watts in evidence.use_w.items()) < LEAST_METERED * sum(PRICES[fuel] * watts for fuel, watts in evidence.use_w.items()):
-        fuel = max(PRICES, key=lambda fuel: PRICES[fuel] * evidence.use_w[fuel] * (1 - evidence.metered[fuel]))
+    elif sum(
+        PRICES[fuel] * watts * evidence.metered[fuel] for fuel, watts in evidence.use_w.items()
+    ) < LEAST_METERED * sum(PRICES[fuel] * watts for fuel, watts in evidence.use_w.items()):
+        fuel = max(
+            PRICES, key=lambda fuel: PRICES[fuel] * evidence.use_w[fuel] * (1 - evidence.metered[fuel])
+        )
         field = f.GAS_POWER if fuel == "gas" else f.HVAC_POWER
-        reasons.append(f"Meters see {evidence.metered[fuel]:.0%} of the HVAC's {fuel}. Log {field} for all of it.")
+        reasons.append(
+            f"Meters see {evidence.metered[fuel]:.0%} of the HVAC's {fuel}. Log {field} for all of it."
+        )
     elif not energy:
         reasons.append("The meters show no energy on the days judged. Validate on days when the HVAC ran.")
     elif _of_bill(energy, "nmbe") > MOST_BIAS or _of_bill(energy, "cv_rmse") > MOST_SCATTER:
         reasons.append(
             f"Running free, the twin's bill is {_of_bill(energy, 'nmbe'):.0%} off, with an hourly scatter of "
-            f"{_of_bill(energy, 'cv_rmse'):.0%}; the limits are {MOST_BIAS:.0%} and {MOST_SCATTER:.0%}. Check "
+            f"{_of_bill(energy, 'cv_rmse'):.0%}; the limits are {MOST_BIAS:.0%} and {MOST_SCATTER:.0%}. "
+            "Check "
             "devices.yaml, and log each zone's setpoints, airflow and discharge air."
         )
     if (error := evidence.closed_loop["ts_mae"][side]) > MOST_CLOSED_K:

@@ -116,12 +116,16 @@ def step(
     ), outputs
 
 
-def _power(plant: Plant, now: Conditions, handled: air_handler.Handled, given: zone.Delivery, supply_c: PerHandler) -> Power:
+def _power(
+    plant: Plant, now: Conditions, handled: air_handler.Handled, given: zone.Delivery, supply_c: PerHandler
+) -> Power:
     handlers, zones = (
         handled.use.spread(len(plant.serves)),
         zone.use(plant, now, given).spread(len(now.zone_c)),
     )
-    coils_w = handlers.chilled_water_w * jnp.exp(plant.params["cooling_cop_supply"] * (RATED_SUPPLY_C - supply_c))
+    coils_w = handlers.chilled_water_w * jnp.exp(
+        plant.params["cooling_cop_supply"] * (RATED_SUPPLY_C - supply_c)
+    )
     cold_w = coils_w.sum() + zones.chilled_water_w.sum()
     cooling = chilled_water(plant, now, cold_w)
     # An air handler's meter sees its share of the compressors, as that of a packaged unit does.

@@ -1,4 +1,6 @@
-"""The models of a building's zones that `--backend` takes. Each runs behind the same HVAC, in the same step."""
+"""The models of a building's zones that `--backend` takes. Each runs behind the same HVAC, in the same
+step.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

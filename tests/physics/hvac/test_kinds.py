@@ -48,7 +48,10 @@ def test_a_fan_coil_gives_its_ratings_at_their_conditions():
 
 
 def test_a_rooftop_unit_ventilates_and_burns_gas_at_its_efficiency():
-    plant, now = plant_of({"type": "rooftop_unit", "max_flow_m3s": 1, "min_outside_air": 0.2}), meeting(outside_c=0)
+    plant, now = (
+        plant_of({"type": "rooftop_unit", "max_flow_m3s": 1, "min_outside_air": 0.2}),
+        meeting(outside_c=0),
+    )
     kind, ratings = TERMINALS["rooftop_unit"], plant.terminals["rooftop_unit"]
     assert kind.capacity(ratings, plant.params, now).idle_w == pytest.approx(-0.2 * 1.2 * 1006 * 20)
     use = kind.use(ratings, plant.params, now, Duty(np.full(3, 8200.0), np.zeros(3), np.ones(3)))
@@ -59,7 +62,10 @@ def test_a_rooftop_unit_ventilates_and_burns_gas_at_its_efficiency():
 def test_a_heat_pump_has_its_declared_cop_at_the_en_14511_rating_point(source, weather):
     def cop(water_c):
         now = meeting(water_c=water_c, **weather)
-        return 10e3 / drawn("heat_pump", "heat", now, params={"ground_loop": 0}, source=source, cop=4.5).heating_w
+        return (
+            10e3
+            / drawn("heat_pump", "heat", now, params={"ground_loop": 0}, source=source, cop=4.5).heating_w
+        )
 
     assert cop(35) == pytest.approx(4.5, rel=1e-4)
     assert 2.7 < cop(55) < 3.4  # catalogues give about two thirds
@@ -68,7 +74,9 @@ def test_a_heat_pump_has_its_declared_cop_at_the_en_14511_rating_point(source, w
 def test_a_chiller_has_its_cop_at_half_load_and_fixed_loads_only_while_it_runs():
     now, keys = meeting(outside_c=30), {"cop": 5.5, "cooling_capacity_w": 20e3}
     fixed = {"cooling_fixed_power": 2, "cooling_part_load": 0.3}
-    assert drawn("chiller", "cool", now, params=fixed, **keys).cooling_w == pytest.approx(10e3 / 5.5 + 2 * 160)
+    assert drawn("chiller", "cool", now, params=fixed, **keys).cooling_w == pytest.approx(
+        10e3 / 5.5 + 2 * 160
+    )
     assert drawn("chiller", "cool", now, 0.0, fixed, **keys).cooling_w == 0
 
 
@@ -85,7 +93,8 @@ def test_district_energy_is_bought_as_it_is_used():
 
 def test_a_boiler_takes_what_a_heat_pump_cannot():
     plant = plant_of(
-        others=[{"name": "B", "type": "boiler"}, {"name": "HP", "type": "heat_pump", "capacity_w": 4e3}], pipe_loss=0
+        others=[{"name": "B", "type": "boiler"}, {"name": "HP", "type": "heat_pump", "capacity_w": 4e3}],
+        pipe_loss=0,
     )
     use = hot_water(plant, meeting(water_c=70), 10e3)
     assert use.gas_w == pytest.approx(6e3 / 0.82) and 4e3 / 4 < use.heating_w < 4e3
@@ -93,8 +102,17 @@ def test_a_boiler_takes_what_a_heat_pump_cannot():
 
 def test_moist_air_matches_the_psychrometric_tables():
     # ASHRAE Fundamentals: saturated air at 10, 20 and 30 °C.
-    assert moisture.humidity_ratio(np.float32([10, 20, 30])) == pytest.approx([0.00766, 0.01476, 0.02733], rel=0.015)
-    coil = {"flow_m3s": 1.0, "outside_air": 1.0, "indoor_w": 0.0, "entering_c": 30.0, "leaving_c": 10.0, "approach_k": 1e-3}
+    assert moisture.humidity_ratio(np.float32([10, 20, 30])) == pytest.approx(
+        [0.00766, 0.01476, 0.02733], rel=0.015
+    )
+    coil = {
+        "flow_m3s": 1.0,
+        "outside_air": 1.0,
+        "indoor_w": 0.0,
+        "entering_c": 30.0,
+        "leaving_c": 10.0,
+        "approach_k": 1e-3,
+    }
     assert moisture.latent_load(dew_point_c=20.0, **coil) == pytest.approx(1.2 * 2.45e6 * 0.0071, rel=0.015)
     assert moisture.latent_load(dew_point_c=5.0, **coil) == 0
 
@@ -102,29 +120,34 @@ def test_moist_air_matches_the_psychrometric_tables():
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", TERMINALS)
 def test_a_terminal_holds_its_zones_and_its_heat_is_paid_for(kind):
-    twin = make_twin(office_codes(), box={"type": kind}, pipe_loss=0, outside_air_scale=0)
+    twin = make_twin(office_codes(), box={"type": kind}, pipe_loss=0, outside_air_scale=0, radiator_output=120)
     assert twin.equipment.handlers == ()
     model = twin.model()
-    state, outputs, (imbalance, turnover) = run(model, COLD, NO_AIR)
+    state, outputs, (imbalance, turnover) = jax.device_get(run(model, COLD, NO_AIR))
     assert np.abs(imbalance).sum() < 1e-3 * turnover.sum()
     assert outputs.zone_c[-1] == pytest.approx(21.2, abs=0.6)
     use, lag = outputs.power.total, TERMINALS[kind].lag
     bought_j = 300 * (use.heating_w + 0.82 * use.gas_w).sum()
-    stored_j = 0 if lag is None else 3600 * model.plant.params[lag] * state.emitted_w[kind].sum()
+    stored_j = 0 if lag is None else 3600 * float(model.plant.params[lag]) * state.emitted_w[kind].sum()
     assert bought_j == pytest.approx(300 * outputs.heat_w.sum() + stored_j, rel=1e-3)
 
 
 @pytest.mark.slow
 def test_a_slab_at_full_output_warms_the_room_along_an_exponential():
     model = make_twin(office_codes(), box={"type": "radiant_slab", "capacity_w": 2000}, slab_lag=4).model()
-    heat_w = run(model, COLD._replace(heating_c=COLD.heating_c + 20, cooling_c=COLD.cooling_c + 20), NO_AIR)[1].heat_w
+    heat_w = run(model, COLD._replace(heating_c=COLD.heating_c + 20, cooling_c=COLD.cooling_c + 20), NO_AIR)[
+        1
+    ].heat_w
     hours = np.arange(1, 289) / 12
     np.testing.assert_allclose(heat_w[:, 0], 2000 * (1 - np.exp(-hours / 4)), atol=10)
 
 
 @pytest.mark.slow
 def test_a_stopped_fan_cycles_to_hold_the_setback_only_where_the_building_does_that():
-    model, night = make_twin(office_codes(), infiltration=1.5).model(), COLD._replace(heating_c=0 * COLD.heating_c + 18)
+    model, night = (
+        make_twin(office_codes(), infiltration=1.5).model(),
+        COLD._replace(heating_c=0 * COLD.heating_c + 18),
+    )
     cycling = model._replace(plant=model.plant._replace(night_cycling=np.ones(1, np.float32)))
     left, held = (run(each, night, setpoints(on=np.float32([0])))[1] for each in (model, cycling))
     assert not left.running.any() and left.zone_c.min() < 14

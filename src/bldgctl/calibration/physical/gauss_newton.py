@@ -17,9 +17,8 @@ from bldgctl.physics.parameters import VARIATIONS
 
 NUDGE = 0.05
 """In standard deviations of the prior."""
-ONE_GROUP = 12
-GROUP = 2
-"""Up to ONE_GROUP zones form one group, which is exact. More form groups of this many."""
+FEW_ZONES = 12
+"""Up to this many zones are grouped in fours, and more in pairs. One group is exact."""
 
 
 class Directions(NamedTuple):
@@ -39,7 +38,7 @@ class Directions(NamedTuple):
 
 
 def directions(space: Space, zones: int) -> Directions:
-    size = zones if zones <= ONE_GROUP else GROUP
+    size = min(zones, 4) if zones <= FEW_ZONES else 2
     groups, entries = -(-zones // size), np.arange(len(space.centre))
     shared, local = [], []
     for name, where in space.slices().items():

@@ -38,6 +38,10 @@ CHANNELS = {
     "totals": Channel(0.1, 0.02, rounding=3.0),
     "closed_totals": Channel(0.2, 0.02, rounding=3.0),
 }
+GUESSED_SETPOINTS = 0.3
+"""Where the zones' setpoints are not logged, the closed loop's errors are largely theirs. They then count
+for this much, but for those of the bill.
+"""
 
 
 class Errors(NamedTuple):
@@ -59,7 +63,13 @@ class Misfit:
     """Lays out errors as `Errors`: those of zones at the fit's step, and the rest by the hour."""
 
     def __init__(
-        self, measured: Quantities, sizes: Quantities, fold: NDArray[np.intp], stride: int, per_hour: int
+        self,
+        measured: Quantities,
+        sizes: Quantities,
+        fold: NDArray[np.intp],
+        stride: int,
+        per_hour: int,
+        setpoints_logged: bool,
     ) -> None:
         """`measured` and `fold` are [window, row, ...] at the logs' step, and the fit's is `stride` of those.
 
@@ -73,6 +83,13 @@ class Misfit:
         self._count = {name: steps // rows for name, rows in self._rows.items()}
         self._sizes = {name: np.float32(sizes.get(name, 1.0)) for name in self._measured}
         self.names = list(self._measured)
+        doubted = [
+            not setpoints_logged and n.startswith("closed") and n != "closed_totals" for n in self.names
+        ]
+        self._weight = np.where(doubted, GUESSED_SETPOINTS, 1) * [
+            CHANNELS[name].weight for name in self.names
+        ]
+        self._floor = np.array([CHANNELS[name].floor for name in self.names])
         known = {
             name: self._blocks(name, np.float32(~np.isnan(value)), stride)
             for name, value in self._measured.items()
@@ -127,8 +144,7 @@ class Misfit:
         return np.asarray(total / np.maximum(count, 1e-9), np.float32)
 
     def cost(self, errors: Errors) -> float:
-        weight, floor = np.array([CHANNELS[name][:2] for name in self.names]).T
-        return float(weight @ np.log(self.means(Errors(*map(np.abs, errors))) + floor))
+        return float(self._weight @ np.log(self.means(Errors(*map(np.abs, errors))) + self._floor))
 
     def linearised(self, errors: Errors) -> "Loss":
         """A loss that touches the cost at these errors."""
@@ -138,14 +154,9 @@ class Misfit:
             np.bincount(c.ravel(), s.ravel(), len(channels))
             for c, s in zip(self.channel, self.share, strict=True)
         )
-        size = mean + np.array([channel.floor for channel in channels])
+        size = mean + self._floor
         rounding = np.array([channel.rounding for channel in channels])
-        weight = (
-            np.array([channel.weight for channel in channels])
-            * np.hypot(1, rounding)
-            / size
-            / np.maximum(count, 1)
-        )
+        weight = self._weight * np.hypot(1, rounding) / size / np.maximum(count, 1)
         return Loss(
             weight=Errors(
                 *(weight.astype(np.float32)[c] * s for c, s in zip(self.channel, self.share, strict=True))

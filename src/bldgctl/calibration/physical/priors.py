@@ -71,7 +71,10 @@ def priors_from_logs(twin: Twin, record: History, rows: NDArray[np.bool_]) -> Pr
         widths["north"] = 0.0
     if record.meters is None or not record.meters.whole_building.any():
         widths |= {"other_power": 0.0, "other_schedule": 0.0}
-    sees_pumps = record.meters is not None and any(use == "pump_w" and (record.meters.watts[:, sees.any(0)] > 0).any() for (_, use), sees in record.meters.sees.items())
+    sees_pumps = record.meters is not None and any(
+        use == "pump_w" and (record.meters.watts[:, sees.any(0)] > 0).any()
+        for (_, use), sees in record.meters.sees.items()
+    )
     if not sees_pumps and not any(SOURCES[source.type].cools for source in twin.equipment.sources):
         # Nothing shows any chilled water, so the coils are taken for DX.
         centre["cooling_cop_supply"] = np.float32(DX_GAIN)

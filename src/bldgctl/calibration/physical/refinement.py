@@ -19,7 +19,7 @@ SHRINKAGES = (0.3, 0.03, 0.003)
 """Strongest first. A parameter one standard deviation from its prior costs half of this many kelvin, summed
 over zone-days of training data, for a model whose error is USUAL_K.
 """
-WIDE_SHRINKAGE = 0.03
+WIDE_SHRINKAGE = 0.3
 """The weakest for a building-wide parameter. These trade off against each other, and run to their bounds."""
 USUAL_K = 0.25
 FIRM_PER_DAY = 2.0
@@ -161,7 +161,13 @@ def _refits(
         tries = []
         for n, (u, errors) in enumerate(now):
             gradient = fit.jacobian.gradient(losses[n].squares(errors), errors) + prior * (u - centres[n])
-            step = _step(data, fit._replace(u=u), curvatures[n], gradient, prior + np.where(centres[n] != 0, 0, damping))
+            step = _step(
+                data,
+                fit._replace(u=u),
+                curvatures[n],
+                gradient,
+                prior + np.where(centres[n] != 0, 0, damping),
+            )
             tries.append(data.clip(u + reach[n] * step))
         for n, found in enumerate(zip(tries, data.errors(tries), strict=True)):
             # A new centre leads along a curved valley, so the first step may climb its side.

@@ -26,8 +26,10 @@ from bldgctl.calibration.physical.objective import (
 from bldgctl.calibration.physical.search import AT_ONCE
 from bldgctl.calibration.physical.space import Space
 from bldgctl.calibration.split import fold_of_rows
+from bldgctl.calibration.verdict import PRICES
 from bldgctl.errors import InputError
 from bldgctl.twin.history.coarsen import coarsened
+from bldgctl.twin.history.meters import FUELS
 from bldgctl.twin.history.record import History
 from bldgctl.twin.history.windows import Windows, tile
 from bldgctl.twin.model import Twin
@@ -116,8 +118,9 @@ class TrainingSet:
         few_c = targets(twin, coarse, few, coarse_rows, closed_loop=False)["zone_c"]
         self._few = jax.device_put((gather(coarse, few, coarse_rows), few_c))
         self._fold = fold_of_rows(record, spans, FOLDS)[self.windows.start[:, None] + np.arange(1, rows)]
+        logged = record.logged_band.any(0).sum() > twin.equipment.conditioned.sum() / 2
         self.misfit = Misfit(
-            self._measured, self._sizes(twin), self._fold, stride, self.coarse_problem.per_hour
+            self._measured, self._sizes(twin), self._fold, stride, self.coarse_problem.per_hour, logged
         )
 
     def _sizes(self, twin: Twin) -> Quantities:
@@ -131,7 +134,9 @@ class TrainingSet:
             with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
                 mean = np.nan_to_num(np.nanmean(self._measured["meters"], (0, 1)))
             least = LEAST_USE_W_M2 * plant.floor_m2.sum()
-            sizes["totals"] = sizes["closed_totals"] = fuel = np.maximum(meters.totals @ mean, least)
+            prices = np.array([PRICES[name] for name in FUELS])  # so that each fuel counts by its cost
+            fuel = max(prices @ meters.totals @ mean, least) / prices
+            sizes["totals"] = sizes["closed_totals"] = fuel
             own = np.where(meters.totals.any(0), fuel @ meters.totals, np.maximum(mean, least))
             sizes["meters"] = sizes["closed_meters"] = own / np.maximum(
                 meters.totals.sum(1) @ meters.totals, 1

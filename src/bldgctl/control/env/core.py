@@ -14,12 +14,11 @@ from bldgctl.control.env.reward import Objective, Score
 from bldgctl.control.env.scenario import DAY, HOUR, Exogenous, at
 from bldgctl.control.env.site import ASSUMED_PRESSURE_PA, Site, make_site
 from bldgctl.control.settings import Actions, Feedback, Observation, Settings, Ventilation
-from bldgctl.errors import InputError, suggest
 from bldgctl.physics import simulator
 from bldgctl.physics.parameters import Params
 from bldgctl.physics.signals import Action, Inputs, Outputs, PerHandler, PerZone, Scalar
-from bldgctl.twin.model import STEP_S, Twin
 from bldgctl.twin.backends import backend_named
+from bldgctl.twin.model import STEP_S, Twin
 
 MAX_SHIFT_K = 2.0
 """The furthest that complaints move a setpoint."""

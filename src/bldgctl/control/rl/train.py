@@ -34,8 +34,8 @@ from bldgctl.control.settings import Settings, read_settings
 from bldgctl.errors import InputError
 from bldgctl.runtime import use_device
 from bldgctl.telemetry.table import load_telemetry
-from bldgctl.twin.inputs import MAX_DAYS
 from bldgctl.twin.backends import backend_named
+from bldgctl.twin.inputs import MAX_DAYS
 from bldgctl.twin.model import Twin
 
 log = logging.getLogger(__name__)

@@ -27,7 +27,13 @@ FABRIC: Table = {
     ),
     "infiltration": Parameter(0.2, 0.005, 4.0, "1/h", "Air changes through leaks", FUNDAMENTALS),
     "occupied_infiltration": Parameter(
-        0.8, 0.0, 2.0, "", "Factor on it in comfort hours, when fans pressurise and doors open", log=False, released=1
+        0.8,
+        0.0,
+        2.0,
+        "",
+        "Factor on it in comfort hours, when fans pressurise and doors open",
+        log=False,
+        released=1,
     ),
     "solar_gain": Parameter(0.25, 0.01, 1.0, "", "Share of the sun on a window that enters", FUNDAMENTALS),
     "solar_to_air": Parameter(0.3, 0.0, 1.0, "", "Share of that sun that heats the air at once", log=False),

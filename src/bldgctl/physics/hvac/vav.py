@@ -141,7 +141,7 @@ def deliver(plant: Plant, box: Box, demand: Demand, heating_c: PerZone, helps: A
         1,
     )
     open_w = box.air_j_m3k * flow * box.coil_k + box.element_w
-    valve = jnp.where(sequenced & (heat < 1), reheat_w / (open_w + 1e-3), heat)
+    valve = jnp.where(sequenced, reheat_w / (open_w + 1e-3), heat)
     discharge_c = box.inlet_c + reheat_w / (box.air_j_m3k * flow + 1e-9)
     return Air(
         flow_m3s=flow,

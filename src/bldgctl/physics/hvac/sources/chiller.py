@@ -18,7 +18,9 @@ from bldgctl.physics.signals import Scalar, Use
 RATED_C = 30.0
 RATED_SUPPLY_C = 13.0
 DX_GAIN = 0.015
-"""`cooling_cop_supply` of a DX coil, whose refrigerant evaporates warmer with the air. Chilled water does not."""
+"""`cooling_cop_supply` of a DX coil, whose refrigerant evaporates warmer with the air. Chilled water does
+not.
+"""
 FULL_LOAD_W_M2 = 80.0
 
 
@@ -39,7 +41,14 @@ class Chiller(Source):
             0.02, -0.02, 0.06, "1/K", "Share of it gained for each kelvin cooler", ENERGYPLUS, log=False
         ),
         "cooling_cop_supply": Parameter(
-            0.0, -0.01, 0.05, "1/K", "Share of it gained for each kelvin of warmer supply air", log=False, spread=0.01, released=0
+            0.0,
+            -0.01,
+            0.05,
+            "1/K",
+            "Share of it gained for each kelvin of warmer supply air",
+            log=False,
+            spread=0.01,
+            released=0,
         ),
         "cooling_part_load": Parameter(
             0.0,
