@@ -48,7 +48,14 @@ def test_every_physical_parameter_changes_a_simulation():
         {"name": "B", "type": "boiler"},
         {"name": "CH", "type": "chiller"},
     ]
-    twin = make_twin(office_codes(2), others=others, coil_capacity=2, boiler_size=0.3, zone_discharge=[-15, 0] * 3, heat_pump_cutout=-8)
+    twin = make_twin(
+        office_codes(2),
+        others=others,
+        coil_capacity=2,
+        boiler_size=0.3,
+        zone_discharge=[-15, 0] * 3,
+        heat_pump_cutout=-8,
+    )
     layout = twin.layout._replace(drawn=np.float32([1, 1, 1, 1, 1, 0]), stacked_m2=twin.layout.stacked_m2 + 1)
     structure = twin.structure._replace(layout=layout)
     # A cold workday, a cool day off that is kept comfortable, a mild humid day and a hot one.

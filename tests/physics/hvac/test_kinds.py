@@ -120,7 +120,9 @@ def test_moist_air_matches_the_psychrometric_tables():
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", TERMINALS)
 def test_a_terminal_holds_its_zones_and_its_heat_is_paid_for(kind):
-    twin = make_twin(office_codes(), box={"type": kind}, pipe_loss=0, outside_air_scale=0, radiator_output=120)
+    twin = make_twin(
+        office_codes(), box={"type": kind}, pipe_loss=0, outside_air_scale=0, radiator_output=120
+    )
     assert twin.equipment.handlers == ()
     model = twin.model()
     state, outputs, (imbalance, turnover) = jax.device_get(run(model, COLD, NO_AIR))
