@@ -61,7 +61,15 @@ class AirHandler(Kind):
             released=0,
         ),
         "unoccupied_outside_air": Parameter(
-            0.5, 0.0, 1.0, "", "Share of it that is kept outside comfort hours", log=False, released=1
+            0.3,
+            0.0,
+            1.0,
+            "",
+            "Share of it that is kept outside comfort hours",
+            "ASHRAE 90.1 closes the damper",
+            log=False,
+            spread=0.25,
+            released=1,
         ),
         "economizer_opening": Parameter(
             0.9, 0.0, 1.0, "", "Share of its travel that the economiser uses", log=False, released=1
