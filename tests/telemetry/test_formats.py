@@ -182,3 +182,17 @@ def test_energyplus_without_its_design_days_and_over_new_year():
     found = read_text(head + "".join(lines), year=2023)
     assert (found.local()[0], found.local()[-1]) == ("2023-12-31 01:00", "2024-01-02 00:00")
     assert found.table.to_dict("list") == {f"CORE@{f.ZONE_TEMPERATURE}": [22] * 24 + [23] * 24}
+
+
+@pytest.mark.parametrize(
+    ("text", "time"),
+    [
+        ("time,temp,dwpt,rhum,prcp\n2024-07-15 08:00,18,9,60,0\n2024-07-15 09:00,40,9,60,0\nTotal,58,,,", 8),
+        ("Station,Date,Hourly Dry Bulb Temperature\n1,2024-07-15T08:00:00,64\n", 7),
+        ("Latitude,Longitude,Utc Offset Seconds\n48,11,0\nTime,Temperature 2m\n2024-07-15T08:00,18\n", 8),
+    ],
+)
+def test_a_service_is_known_with_a_total_row_or_its_headings_as_words(root, text, time):
+    add(root, text)
+    first = stored_weather(building_at("A")).table.iloc[0]
+    assert (first.name.hour, first[f.OUTSIDE_TEMPERATURE]) == (time, pytest.approx(18, abs=0.3))

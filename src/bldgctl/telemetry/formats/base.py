@@ -34,10 +34,15 @@ class Reading(NamedTuple):
     values: Values
 
 
+def squeezed(name: str) -> str:
+    """A heading without its case and the spaces or underscores between its words."""
+    return name.lower().replace(" ", "").replace("_", "")
+
+
 def position(sheet: Sheet, *names: str) -> int | None:
-    """Where the first of these columns is, whatever its case and unit."""
-    bare = [split_unit(name)[0].partition(" (")[0].lower() for name in sheet.header.names]
-    return next((bare.index(name.lower()) for name in names if name.lower() in bare), None)
+    """Where the first of these columns is, whatever its spelling and unit."""
+    bare = [squeezed(split_unit(name)[0].partition(" (")[0]) for name in sheet.header.names]
+    return next((bare.index(squeezed(name)) for name in names if squeezed(name) in bare), None)
 
 
 def texts(sheet: Sheet, name: str | int) -> pd.Series:

@@ -234,7 +234,7 @@ def _zone_of(heading: str, header: Header) -> str:
 
 def _whole(cell: str) -> str:
     """A number without the decimals or the exponent that a spreadsheet gave it."""
-    return f"{float(cell):.0f}" if re.fullmatch(r"\d+\.\d*([eE]\+?\d\d?)?", cell) else cell
+    return f"{float(cell):.0f}" if re.fullmatch(r"\d+(\.\d*([eE]\+?\d\d?)?)?", cell) else cell
 
 
 def _spelt(cell: str) -> str:

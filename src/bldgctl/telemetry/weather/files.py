@@ -202,7 +202,12 @@ def _epw_times(path: Path, cells: pd.DataFrame, *, titled: bool) -> tuple[pd.Ser
     if typical:
         day = pd.to_datetime(parts[["month", "day"]].clip(0, 99).assign(year=TYPICAL_YEAR), errors="coerce")
     leap_day = (parts["month"] == 2) & (parts["day"] == 29)
-    if (bad := (day.isna() & ~leap_day) | ~hour.between(1, 24) | ~minute.between(0, 60)).any():
+    if (
+        bad := (day.isna() & ~leap_day)
+        | (parts["year"] % 1 > 0)
+        | ~hour.between(1, 24)
+        | ~minute.between(0, 60)
+    ).any():
         line = bad.idxmax()
         raise InputError(
             f"{path}, line {line}: {','.join(cells.loc[line, :4])} is not a year, month, day, "

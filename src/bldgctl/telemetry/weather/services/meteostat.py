@@ -22,7 +22,7 @@ def recognises(names: Row, above: Sequence[Row]) -> bool:
 def read(sheet: Sheet) -> Sheet:
     require_one_place(sheet, "station")
     dry = numbers(sheet, "temp")
-    scale = "K" if (dry > 200).any() else "degF" if (dry > 55).any() else "degC"
+    scale = "K" if (dry > 200).mean() > 0.5 else "degF" if (dry > 55).sum() > 1 else "degC"
     readings = {
         "temp": Reading(fields.OUTSIDE_TEMPERATURE, scale, dry),
         "dwpt": Reading(fields.DEW_POINT, scale, numbers(sheet, "dwpt")),

@@ -10,6 +10,7 @@ from bldgctl.telemetry.formats.base import (
     numbers,
     place_of,
     require_one_place,
+    squeezed,
     texts,
     weather_sheet,
 )
@@ -21,7 +22,7 @@ _PRESSURES = ("HourlyStationPressure", "HourlySeaLevelPressure", "HourlyAltimete
 
 
 def recognises(names: Row, above: Sequence[Row]) -> bool:
-    return _DRY.lower() in names and "date" in names
+    return _DRY.lower() in map(squeezed, names) and "date" in names
 
 
 def read(sheet: Sheet) -> Sheet:

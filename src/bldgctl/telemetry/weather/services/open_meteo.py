@@ -14,6 +14,7 @@ from bldgctl.telemetry.formats.base import (
     place_of,
     position,
     require_one_place,
+    squeezed,
     texts,
     weather_sheet,
 )
@@ -37,7 +38,7 @@ _SUN = {
 
 
 def recognises(names: Row, above: Sequence[Row]) -> bool:
-    return "time" in names and any("utc_offset_seconds" in map(str.lower, row) for row in above)
+    return "time" in names and any("utcoffsetseconds" in map(squeezed, row) for row in above)
 
 
 def read(sheet: Sheet) -> Sheet:
@@ -53,8 +54,8 @@ def read(sheet: Sheet) -> Sheet:
         if (index := position(sheet, name)) is not None:
             unit = split_unit(sheet.header.names[index])[1] or fields.UNITS[field]
             readings[name] = Reading(field, unit, numbers(sheet, index))
-    facts = sheet.header.facts
-    seconds = number(facts.get("utc_offset_seconds"))
+    facts = {squeezed(key): value for key, value in sheet.header.facts.items()}
+    seconds = number(facts.get("utcoffsetseconds"))
     provider = Provider(
         "Open-Meteo",
         offset_clock(sheet, None if seconds is None else seconds / 3600),
