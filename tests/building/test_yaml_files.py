@@ -76,6 +76,7 @@ def typed(tmp_path, text, schema=Config):
         (Config, "schedule: {comfort_band_c: 20.5 to 24}", "schedule: {comfort_band_c: [20.5, 24]}"),
         (Config, "split: {train: 2023-07-01/2023-07-22}", "split: {train: [2023-07-01/2023-07-22]}"),
         (Config, "schedule:\n  # holidays: DE\nsplit:\n  train:", ""),
+        (Devices, "devices: {name: R, type: Rooftop Unit}", "devices: [{name: R, type: rooftop_unit}]"),
         (Settings, "tariff:\nactions: {optional: Outside air}", "actions: {optional: [outside_air]}"),
         (Settings, "tariff: {demand: {months: Nov-Jan}}", "tariff: {demand: {months: [11, 12, 1]}}"),
         (Settings, "tariff: {demand: {hours: 22:00-06:30}}", "tariff: {demand: {hours: [22, 6.5]}}"),

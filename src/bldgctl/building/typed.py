@@ -16,6 +16,11 @@ _RANGE = re.compile(r"(?<=\w)\s*(?:-|–|\.\.|/|\bto\b|,)\s*(?=-?\w)")
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
+def as_keyword(text: str) -> str:
+    """`fan_coil` from `Fan coil`."""
+    return re.sub(r"[\s-]+", "_", text.strip().lower())
+
+
 def as_typed(kind: Any, value: Any) -> Any:
     """`value` in the form that the type `kind` expects.
 
@@ -28,8 +33,7 @@ def as_typed(kind: Any, value: Any) -> Any:
         wanted = [part for part in parts if part is not type(None)]
         return as_typed(wanted[0], value) if len(wanted) == 1 else value
     if origin is Literal and isinstance(value, str):
-        keyword = re.sub(r"[\s-]+", "_", value.strip().lower())
-        return keyword if keyword in parts else value
+        return as_keyword(value) if as_keyword(value) in parts else value
     if origin is not tuple:
         return value
     if parts[-1] is not Ellipsis:

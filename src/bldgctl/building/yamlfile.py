@@ -15,7 +15,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from ruamel.yaml import YAML
 
 from bldgctl.building.files import write_text
-from bldgctl.building.typed import Usual, as_typed
+from bldgctl.building.typed import Usual, as_keyword, as_typed
 from bldgctl.errors import InputError, suggest
 
 log = logging.getLogger(__name__)
@@ -191,6 +191,8 @@ def _plain(path: Path, node: yaml.Node, budget: list[int]) -> Any:
                 merged |= _plain(path, part, budget)
         else:
             own[key.value] = _plain(path, item, budget)
+    if isinstance(own.get("type"), str):  # a keyword, though its choices come from a table and not a Literal
+        own["type"] = as_keyword(own["type"])
     return merged | own
 
 
