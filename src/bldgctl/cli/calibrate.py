@@ -128,6 +128,9 @@ def _show(result: dict[str, Any]) -> None:
             f"{theirs}."
         )
     if energy := result["closed_loop"]["energy"][side]:
+        # A share of a fuel that was hardly used would only alarm.
+        most_w = max(score["mean_w"] for score in energy.values())
+        energy = {fuel: score for fuel, score in energy.items() if score["mean_w"] > 0.02 * most_w}
         modes = {"replayed": "replayed", "closed_loop": "closed loop"}
         table(
             f"Hourly energy ({side})",
@@ -150,7 +153,7 @@ def _show(result: dict[str, Any]) -> None:
         )
     say(
         f"Worst zones ({side}): "
-        + ", ".join(f"{z['name']} {z['mae']:.2f}" for z in result["worst_zones"])
+        + ", ".join(f"{z['name']} {z['mae']:.2f}" for z in result["worst_zones"][:3])
         + "."
     )
     if operation := dict(result["operation"]):
