@@ -85,6 +85,7 @@ def test_validation_data_never_reaches_the_fit(office):
         office, lambda table: table.mask(pd.Series(table.index >= start, table.index), table * 1.05, axis=0)
     )
     after = calibrate("office", **QUICK)
+    assert saved(office)["history"] == first["history"]
     assert saved(office)["model"] == first["model"]
     assert after["ts_mae"]["validation"] != before["ts_mae"]["validation"]
 

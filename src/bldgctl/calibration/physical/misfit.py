@@ -130,7 +130,8 @@ class Misfit:
 
     def levels(self, forecast: Quantities) -> Errors:
         """Forecasts at the fit's step, laid out and scaled as their errors are."""
-        return self._laid_out({n: self._blocks(n, forecast[n], 1) / self._sizes[n] for n in self.names})
+        scored = {n: np.where(self._known[n] > 0, self._blocks(n, forecast[n], 1), 0) for n in self.names}
+        return self._laid_out({name: level / self._sizes[name] for name, level in scored.items()})
 
     def means(self, values: Errors) -> Floats:
         """By channel."""

@@ -19,8 +19,10 @@ SHRINKAGES = (0.3, 0.03, 0.003)
 """Strongest first. A parameter one standard deviation from its prior costs half of this many kelvin, summed
 over zone-days of training data, for a model whose error is USUAL_K.
 """
-WIDE_SHRINKAGE = 0.3
-"""The weakest for a building-wide parameter. These trade off against each other, and run to their bounds."""
+WIDE_WEIGHT = 0.01
+"""The priors of building-wide parameters relax no further than this share of the errors. Those parameters
+trade off against each other, and would run to their bounds.
+"""
 USUAL_K = 0.25
 FIRM_PER_DAY = 2.0
 PLANT_PER_DAY = 30.0
@@ -71,8 +73,9 @@ def prior_weights(data: TrainingSet, shrinkage: float) -> NDArray[np.float64]:
         elif name in PLANT or name.startswith("other_"):
             weights[where] = 1 / (PLANT_PER_DAY * days)
         else:
-            own = shrinkage if name in VARIATIONS else max(shrinkage, WIDE_SHRINKAGE)
-            weights[where] = own / (USUAL_K * data.days * data.zones) * (1e-3 if name == "north" else 1)
+            unit = 1 / (USUAL_K * data.days * data.zones)
+            least = 0 if name in VARIATIONS else min(SHRINKAGES[0] * unit, WIDE_WEIGHT)
+            weights[where] = max(shrinkage * unit, least) * (1e-3 if name == "north" else 1)
     return weights
 
 
