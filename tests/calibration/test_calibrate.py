@@ -45,7 +45,9 @@ def training(building):
 
 
 def test_hidden_parameters_are_recovered(office, cli):
-    result = cli("calibrate", "office", "--trials", 200, "--json").json
+    # The fourth day is the only overcast one. Without it, nothing tells the sun from the daytime gains.
+    split = ("--train", "2023-05-01/2023-05-05")
+    result = cli("calibrate", "office", *split, "--trials", 200, "--json").json
     scores, twin = result["ts_mae"], uncalibrated_twin(office)
     assert result["data"] == "synthetic" and result["replay"] == "recorded" and result["trials"] == 200
     assert (

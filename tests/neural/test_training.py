@@ -10,8 +10,9 @@ from safetensors.numpy import load_file, save_file
 
 from bldgctl.building.directory import open_building
 from bldgctl.building.times import parse_span
-from bldgctl.calibration.neural.fit import HORIZON, batches, fold_rows
-from bldgctl.calibration.neural.windows import coarsened
+from bldgctl.calibration.neural.fit import HORIZON, batches
+from bldgctl.calibration.split import fold_of_rows
+from bldgctl.twin.history.coarsen import coarsened
 from bldgctl.errors import InputError
 from bldgctl.neural.modnn import ModnnThermal
 from bldgctl.telemetry.table import load_telemetry
@@ -58,7 +59,8 @@ def test_validation_data_changes_no_weight_or_scale(rooms):
 def test_no_reading_of_a_fold_reaches_the_copy_that_is_scored_on_it(rooms):
     twin, spans = twin_of(rooms), [parse_span("2023-05-01/2023-05-09", "UTC")]
     record = read_history(twin, load_telemetry(twin.building), spans, HORIZON)
-    inside, held = record.within(spans), fold_rows(record, spans, 3)
+    inside = record.within(spans)
+    held = [inside & (fold_of_rows(record, spans, 3) == fold) for fold in range(3)]
     np.testing.assert_array_equal(np.sum(held, 0), inside)
     record.recorded.zone_c[inside] = np.flatnonzero(inside)[:, None]  # each reading names its row
     record.recorded.zone_c[~inside] = np.nan
@@ -113,7 +115,7 @@ def test_five_minute_logs_train_on_mean_heat_and_the_latest_reading(rooms):
     logs.loc["2023-05-02 06:00", "A@zone_air_temperature_sensor [degC]"] = np.nan
     rooms.log(logs)
     twin, spans = twin_of(rooms), [parse_span("2023-05-02/2023-05-03", "UTC")]
-    record = coarsened(read_history(twin, load_telemetry(twin.building), spans, HORIZON))
+    record = coarsened(read_history(twin, load_telemetry(twin.building), spans, HORIZON), 900)
     assert record.warm_up == 96
     steps, rows = logs.resample("15min", closed="right", label="right"), record.index[1:]
     np.testing.assert_allclose(

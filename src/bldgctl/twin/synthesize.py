@@ -19,7 +19,7 @@ from bldgctl.physics.solvers.grid import check_residual
 from bldgctl.progress import progress
 from bldgctl.runtime import use_device
 from bldgctl.telemetry.table import load_telemetry, store
-from bldgctl.twin.inputs import make_inputs, steps, time_clock
+from bldgctl.twin.inputs import make_inputs, steps, time_clock, weather
 from bldgctl.twin.model import STEP_S, Twin, uncalibrated_twin
 from bldgctl.twin.to_telemetry import to_table
 
@@ -61,9 +61,9 @@ def synthetic_table(twin: Twin, params: Params, index: pd.DatetimeIndex, seed: i
     lead = SETTLING_DAYS * 86400 // STEP_S
     rows = lead + -(-len(index) // CHUNK) * CHUNK
     step_length = pd.Timedelta(seconds=STEP_S)
-    inputs = make_inputs(
-        twin, pd.date_range(index[0] - lead * step_length, periods=rows, freq=step_length), seed
-    )
+    times = pd.date_range(index[0] - lead * step_length, periods=rows, freq=step_length)
+    sky = weather(twin, times).table
+    inputs = make_inputs(twin, times, seed, sky)
     handlers = len(twin.equipment.handlers)
     clock = time_clock(inputs, handlers)
     nudge: Any = np.repeat(random.uniform(-1, 1, (rows // CHUNK, 1 + handlers)), CHUNK, 0).astype(np.float32)
@@ -92,6 +92,8 @@ def synthetic_table(twin: Twin, params: Params, index: pd.DatetimeIndex, seed: i
     check_residual(state.thermal)
     outputs = jax.tree.map(lambda *parts: np.concatenate(parts)[: len(index)], *pieces)
     table = to_table(twin, index, *part(lead, lead + len(index))[::-1], outputs)
+    # Without it, a fit would take every night for clear, and so for colder than it was.
+    table[fields.column(fields.WEATHER, fields.CLOUD_COVER)] = sky["cloud_cover"].reindex(index)
 
     field = table.columns.str.rpartition("@").get_level_values(2)
     spread = np.array([NOISE.get(name, 0.0) for name in field]) + FLOW_NOISE * table * (

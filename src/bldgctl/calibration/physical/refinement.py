@@ -152,11 +152,10 @@ def _refits(
     prior: NDArray,
     damping: float,
     steps: int = 3,
-    starts: Sequence[tuple[Floats, Errors]] = (),
 ) -> list[tuple[Floats, Errors]]:
     """The fit again, under each loss and with each centre for the priors. All keep the fit's Jacobian."""
     curvatures = [fit.jacobian.curvature(loss.squares(fit.errors)) for loss in losses]
-    now, reach = list(starts) or [(fit.u, fit.errors)] * len(losses), np.ones(len(losses), np.float32)
+    now, reach = [(fit.u, fit.errors)] * len(losses), np.ones(len(losses), np.float32)
 
     def cost(n: int, u: Floats, errors: Errors) -> float:
         return losses[n](errors) + float(prior @ (u - centres[n]) ** 2) / 2
@@ -213,7 +212,7 @@ def refine(
     """`starts` differ in the entries `searched`. Each is refined in those, and the best in all."""
     along, prior = directions(data.space, data.zones), prior_weights(data, SHRINKAGES[0])
     folds = np.unique(data.misfit.fold.by_zone[data.misfit.share.by_zone > 0])
-    stages, refits = [], list[tuple[Floats, Errors]]()
+    stages = []
     with progress("Refining", len(starts) * START_STEPS + len(SHRINKAGES) * steps) as advance:
         begun = [_descend(data, u, along.only(searched), prior, START_STEPS, advance) for u in starts]
         costs = [data.misfit.cost(fit.errors) + float(prior @ fit.u**2) / 2 for fit in begun]
@@ -228,9 +227,7 @@ def refine(
                 best = (0.0, shrinkage, fit, None)
                 break
             losses = [loss.scaled(Errors(*(own != fold for own in data.misfit.fold))) for fold in folds]
-            # Each fold goes on from its own last fit. From the whole fit, it would keep what its rows had
-            # taught.
-            refits = _refits(data, fit, losses, [0 * u] * len(folds), prior, 1e-5, 4, refits)
+            refits = _refits(data, fit, losses, [0 * u] * len(folds), prior, 1e-5)
             held = [
                 np.choose(np.searchsorted(folds, own).clip(max=len(folds) - 1), [e[part] for _, e in refits])
                 for part, own in enumerate(data.misfit.fold)

@@ -27,7 +27,7 @@ _SHORT_GAP_S = 7200.0
 @dataclass(frozen=True)
 class Weather:
     table: pd.DataFrame
-    """`outside_c`, `dew_point_c`, `sky_c`, `ghi`, `dni`, `dhi`, `sun_zenith_deg` and `sun_azimuth_deg`.
+    """`outside_c`, `dew_point_c`, `cloud_cover`, `sky_c`, `ghi`, `dni`, `dhi`, `sun_zenith_deg` and `sun_azimuth_deg`.
 
     Irradiance is in W/m², the mean over the step that ends at the row. The sun's position is at mid-step,
     with the azimuth clockwise from north.
@@ -88,6 +88,7 @@ def load_weather(
     dni, dhi = sun.split(ghi, found["beam"].to_numpy())
     table = {
         "outside_c": outside,
+        "cloud_cover": cloud,
         "dew_point_c": _dew_point(found),
         "sky_c": (outside + zero_Celsius) * _emissivity(found, cloud) ** 0.25 - zero_Celsius,
         **{"ghi": ghi, "dni": dni, "dhi": dhi},
