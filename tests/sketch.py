@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bldgctl.building.plan import Plan
 from bldgctl.floorplan.strokes.masks import Image, Labels, grow, resized, shrink
-from bldgctl.portfolio.synthetic.floors import Box, Floor
+from bldgctl.portfolio.synthetic.floors import Floor, Rectangle
 
 Colour = tuple[int, int, int]
 
@@ -123,7 +123,7 @@ class _Pen:
     def __init__(self, floor: Floor, style: Style) -> None:
         self.style, self.size = style, np.array(floor.size)
         self.per_m = _FINER / style.scale
-        corners = self._warp(_around(Box(0, 0, *floor.size).grown(5 if style.sheet else 2.5)))
+        corners = self._warp(_around(Rectangle(0, 0, *floor.size).grown(5 if style.sheet else 2.5)))
         self.origin = corners.min(axis=0) - 1.5
         width, height = np.ceil(np.add(np.ptp(corners, axis=0), (8, 3)) / style.scale).astype(int) * _FINER
         self.image = np.full((height, width, 3), 255, np.uint8)
@@ -144,13 +144,13 @@ class _Pen:
     def line(self, points: ArrayLike, colour: Colour | None = None) -> None:
         cv2.polylines(self.image, [self.pixels(points)], False, colour or self.style.ink, self.thin)
 
-    def mask(self, boxes: Sequence[Box]) -> NDArray[np.bool_]:
+    def mask(self, boxes: Sequence[Rectangle]) -> NDArray[np.bool_]:
         canvas = np.zeros(self.image.shape[:2], np.uint8)
         for box in boxes:
             self.fill(box, 1, canvas)
         return canvas > 0
 
-    def fill(self, box: Box, value: Any, canvas: NDArray[Any] | None = None) -> None:
+    def fill(self, box: Rectangle, value: Any, canvas: NDArray[Any] | None = None) -> None:
         cv2.fillPoly(self.image if canvas is None else canvas, [self.pixels(_around(box))], value)
 
     def text(self, words: str, middle: ArrayLike, height_m: float) -> None:
@@ -199,7 +199,7 @@ def overlaps(drawn: Sketch, plan: Plan) -> NDArray[np.float64]:
     return best[1:]
 
 
-def _around(box: Box) -> NDArray[np.float64]:
+def _around(box: Rectangle) -> NDArray[np.float64]:
     """A box's outline, in steps short enough to bend."""
     left, top, right, bottom = box
     corners = [(left, top), (right, top), (right, bottom), (left, bottom), (left, top)]
@@ -212,7 +212,7 @@ def _arc(x: float, y: float, radius: float) -> NDArray[np.float64]:
     return np.stack([x + radius * np.cos(angles), y + radius * np.sin(angles)], axis=1)
 
 
-def _through(opening: Box, reach: float) -> Box:
+def _through(opening: Rectangle, reach: float) -> Rectangle:
     """An opening widened to cut through its wall."""
     across = opening.width == 0
     return opening.part(-reach, reach, across=across)
@@ -249,7 +249,7 @@ def _draw_walls(pen: _Pen, floor: Floor, inside: NDArray[np.bool_]) -> NDArray[n
     return whole
 
 
-def _draw_door(pen: _Pen, door: Box, random: np.random.Generator) -> None:
+def _draw_door(pen: _Pen, door: Rectangle, random: np.random.Generator) -> None:
     ends = np.array([door[:2], door[2:]])[:: random.choice([1, -1])]
     width = door.width + door.height
     along = (ends[1] - ends[0]) / width
@@ -263,7 +263,7 @@ def _draw_door(pen: _Pen, door: Box, random: np.random.Generator) -> None:
             pen.line(swing)
 
 
-def _furnish(pen: _Pen, room: Box, random: np.random.Generator) -> None:
+def _furnish(pen: _Pen, room: Rectangle, random: np.random.Generator) -> None:
     """Desks, beds and cupboards, some against a wall, each with a chair."""
     for _ in range(random.integers(1, 4)):
         size = random.permutation([(1.6, 0.8), (2.0, 1.4), (1.2, 0.45), (2.4, 1.1)][random.integers(4)])
@@ -271,7 +271,7 @@ def _furnish(pen: _Pen, room: Box, random: np.random.Generator) -> None:
         if play.min() < 1.2:
             continue
         left, top = room[:2] + play * random.uniform(-0.3, 1.3, 2).clip(0, 1)
-        piece = Box(left, top, left + size[0], top + size[1])
+        piece = Rectangle(left, top, left + size[0], top + size[1])
         if random.random() < 0.2:
             pen.fill(piece, (205, 205, 205))
         pen.line(_around(piece))
@@ -316,14 +316,14 @@ def _annotate(pen: _Pen, floor: Floor) -> None:
 def _clutter(pen: _Pen, floor: Floor, random: np.random.Generator) -> None:
     """What an architect's sheet has besides its plan."""
     width, height = floor.size
-    deck = Box(width, height * 0.2, width + 3.5, height * 0.8)
+    deck = Rectangle(width, height * 0.2, width + 3.5, height * 0.8)
     pen.line(_around(deck))
     for y in np.arange(deck.top, deck.bottom, 0.14):
         pen.line([(deck.left, y), (deck.right, y)], (170, 170, 170))
-    roof = Box(width * 0.1, -4.5, width * 0.5, 0)
+    roof = Rectangle(width * 0.1, -4.5, width * 0.5, 0)
     pen.line(_around(roof))
     pen.line(_around(roof.grown(-0.25)))
-    pen.fill(Box(width * 0.55, height + 0.3, width, height + 4.5), (215, 215, 215))
+    pen.fill(Rectangle(width * 0.55, height + 0.3, width, height + 4.5), (215, 215, 215))
     x, y = random.uniform(0.2, 0.8, 2) * floor.size
     for start, stop in (((x, -4), (x, height + 4)), ((-4, y), (width + 4.2, y))):
         pen.line([start, stop])

@@ -62,7 +62,7 @@ def _step(task: Task, series: Exogenous, states: State, vectors: Any, repeat: in
     return jax.vmap(one)(states, vectors)
 
 
-class _Episodes:
+class _SharedEnv:
     """What both environments share. `state` has a first axis for the environments."""
 
     state: State | None = None
@@ -137,7 +137,7 @@ class _Episodes:
         return np.asarray(self.state.row) >= np.asarray(self.state.end)
 
 
-class BuildingEnv(_Episodes, gymnasium.Env):
+class BuildingEnv(_SharedEnv, gymnasium.Env):
     """Actions run from -1 to 1; `action_names` and `observation_names` give the order of the columns."""
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": []}  # type: ignore[misc]
@@ -156,7 +156,7 @@ class BuildingEnv(_Episodes, gymnasium.Env):
         return observation, float(info.pop("reward")), False, bool(self._truncated()[0]), info
 
 
-class BuildingVectorEnv(_Episodes, VectorEnv):
+class BuildingVectorEnv(_SharedEnv, VectorEnv):
     """`num_envs` episodes in one batch. They end together, and restart on the step after that."""
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # type: ignore[misc]

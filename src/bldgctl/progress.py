@@ -10,13 +10,13 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 
-class Terminal(Console):
+class PipeSafeConsole(Console):
     def on_broken_pipe(self) -> None:
         """Rich would exit with 1, which means a failed gate."""
         raise BrokenPipeError
 
 
-stderr = Terminal(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+stderr = PipeSafeConsole(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 _bars = Progress(
     TextColumn("{task.description}", markup=False),

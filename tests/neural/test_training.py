@@ -12,10 +12,10 @@ from bldgctl.building.directory import open_building
 from bldgctl.building.times import parse_span
 from bldgctl.calibration.neural.fit import HORIZON, batches
 from bldgctl.calibration.split import fold_of_rows
-from bldgctl.twin.history.coarsen import coarsened
 from bldgctl.errors import InputError
 from bldgctl.neural.modnn import ModnnThermal
 from bldgctl.telemetry.table import load_telemetry
+from bldgctl.twin.history.coarsen import coarsened
 from bldgctl.twin.history.record import read_history
 from bldgctl.twin.model import load_twin, uncalibrated_twin
 from bldgctl.twin.neural import neural_model, read_learnt

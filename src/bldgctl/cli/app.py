@@ -37,7 +37,7 @@ class _PassedError(Exception):
     """Carries past Typer the errors that it would turn into exit code 1."""
 
 
-class _Commands(TyperGroup):
+class _Program(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
         try:
             try:
@@ -49,7 +49,7 @@ class _Commands(TyperGroup):
             raise _PassedError from error
 
 
-app = typer.Typer(cls=_Commands, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(cls=_Program, no_args_is_help=True, pretty_exceptions_enable=False)
 for _name in COMMANDS:
     _command = import_module(f"bldgctl.cli.{_name}").command
     if isinstance(_command, typer.Typer):

@@ -10,7 +10,7 @@ from rich import box
 from rich.table import Table
 
 from bldgctl.cli.hints import pasteable, with_pasteable_hints
-from bldgctl.progress import Terminal, stderr
+from bldgctl.progress import PipeSafeConsole, stderr
 
 Name = Annotated[str | None, typer.Argument(help="The building.", show_default="the one last worked on")]
 Root = Annotated[
@@ -34,7 +34,7 @@ Validate = Annotated[
     list[str] | None, typer.Option("--validate", metavar="A/B|none", help="Span to score on; repeatable.")
 ]
 
-stdout = Terminal(markup=False, highlight=False, emoji=False)
+stdout = PipeSafeConsole(markup=False, highlight=False, emoji=False)
 
 
 def emit(result: Mapping[str, Any], as_json: bool, show: Callable[[Any], None]) -> None:

@@ -48,7 +48,7 @@ Chosen = Mapping[str, Numbers]
 """The numbers of each measure in a combination."""
 
 
-class Outcome(NamedTuple):
+class MeasureOutcome(NamedTuple):
     cost_usd: float
     exposure_kh: float
     strain_h: float
@@ -60,10 +60,10 @@ class Trials:
     def __init__(self, task: Task, period: Scenario, needs: Requirements, seed: int) -> None:
         self._task, self._period, self._needs = task, period, needs
         self._states = settle(task, period, seed)
-        self._done: dict[bytes, Outcome] = {}
+        self._done: dict[bytes, MeasureOutcome] = {}
         self._current = self._run({})
 
-    def _run(self, chosen: Chosen) -> Outcome:
+    def _run(self, chosen: Chosen) -> MeasureOutcome:
         policy = measure_policy(self._needs, chosen).changing(())
         key = b"".join(np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(policy))
         if key not in self._done:
@@ -74,7 +74,7 @@ class Trials:
                 )
                 sums += records.score.cost_usd.sum(), records.exposure_kh.sum(), strained / HOUR
             cost_usd, exposure_kh, strain_h = sums * 28 * DAY / self._period.length.sum()
-            self._done[key] = Outcome(cost_usd=cost_usd, exposure_kh=exposure_kh, strain_h=strain_h)
+            self._done[key] = MeasureOutcome(cost_usd=cost_usd, exposure_kh=exposure_kh, strain_h=strain_h)
         return self._done[key]
 
     def saving(self, chosen: Chosen) -> float:

@@ -64,7 +64,7 @@ class Rate(Schema):
         return {"rate": value} if isinstance(value, str | int | float) else value
 
 
-class Demand(When):
+class DemandCharge(When):
     """A monthly charge on the highest electric power in these hours."""
 
     usd_per_kw: float = Field(default=0.0, ge=0)
@@ -97,7 +97,7 @@ class Tariff(Schema):
     gas_usd_per_kwh: Annotated[Rate, GAS_PRICE] = _by_month(6.69 / GAS_KWH_PER_MCF, 9.02 / GAS_KWH_PER_MCF)
     electricity_kg_per_kwh: Annotated[Rate, CARBON_RATE] = _by_hour(0.088, 0.105)
     gas_kg_per_kwh: Annotated[Rate, CARBON_RATE] = Rate(rate=53.12 / GAS_KWH_PER_MCF)
-    demand: Demand = Demand()
+    demand: DemandCharge = DemandCharge()
     series: str | None = None
     """A CSV file, from the building's directory, whose columns replace the rates of the same names."""
 

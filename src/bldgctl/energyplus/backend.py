@@ -40,7 +40,7 @@ _NOT_LOGGED = (fields.RUN_COMMAND, fields.MIN_AIRFLOW_SETPOINT)
 _DEADBAND_K = 0.1
 
 
-class Backend:
+class EnergyPlusBackend:
     """A running simulation. Keys are `device@field`, and values are in the stored units."""
 
     points: Points
@@ -141,7 +141,7 @@ def _why(folder: Path) -> str:
 
 
 @contextmanager
-def open_backend(building: Building, spans: Sequence[Span]) -> Iterator[Backend]:
+def open_backend(building: Building, spans: Sequence[Span]) -> Iterator[EnergyPlusBackend]:
     """Run the EnergyPlus model that `building` was fetched from, over `spans`, in a child process.
 
     Call `reset` once for each span, then `step` until it ends. Leaving the block stops the simulation.
@@ -151,7 +151,7 @@ def open_backend(building: Building, spans: Sequence[Span]) -> Iterator[Backend]
 
 
 @contextmanager
-def open_case(case: Case, spans: Sequence[Span]) -> Iterator[Backend]:
+def open_case(case: Case, spans: Sequence[Span]) -> Iterator[EnergyPlusBackend]:
     """As `open_backend`, for a model that has no building directory yet."""
     idf = Idf(case.model_path)
     simplify(idf, case)
@@ -183,7 +183,7 @@ def open_case(case: Case, spans: Sequence[Span]) -> Iterator[Backend]:
                 start_new_session=True,
             )
         try:
-            yield Backend(child, folder, points, spans)
+            yield EnergyPlusBackend(child, folder, points, spans)
         finally:
             child.kill()
             child.communicate()

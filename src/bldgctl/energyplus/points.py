@@ -14,7 +14,7 @@ Source = tuple[str, str]
 """An output variable and its key, or a meter and no key."""
 
 
-class Sensor(NamedTuple):
+class OutputVariable(NamedTuple):
     """`scale` times the sum of `sources`, over `per` if there is one."""
 
     sources: tuple[Source, ...]
@@ -22,7 +22,7 @@ class Sensor(NamedTuple):
     per: Source | None = None
 
 
-class Command(NamedTuple):
+class Actuator(NamedTuple):
     """A schedule that one setpoint has to itself, and what it follows when it is not commanded."""
 
     kind: str
@@ -36,35 +36,35 @@ class Command(NamedTuple):
 class Points:
     devices: list[dict[str, Any]] = field(default_factory=list)
     """The entries of devices.yaml: what there is and how it is connected, with no sizes."""
-    sensors: dict[str, Sensor] = field(default_factory=dict)
-    commands: dict[str, Command] = field(default_factory=dict)
-    people: dict[str, Sensor] = field(default_factory=dict)
+    sensors: dict[str, OutputVariable] = field(default_factory=dict)
+    commands: dict[str, Actuator] = field(default_factory=dict)
+    people: dict[str, OutputVariable] = field(default_factory=dict)
     """By zone. No owner has these, nor `full_scale`."""
-    full_scale: dict[str, Sensor] = field(default_factory=dict)
+    full_scale: dict[str, OutputVariable] = field(default_factory=dict)
     """For a command whose schedule is a fraction, the setpoint that 1 stands for."""
 
 
-def variable(name: str, key: str, scale: float = 1.0) -> Sensor:
-    return Sensor(((name, key),), scale)
+def variable(name: str, key: str, scale: float = 1.0) -> OutputVariable:
+    return OutputVariable(((name, key),), scale)
 
 
-def outdoor(kind: str) -> Sensor:
+def outdoor(kind: str) -> OutputVariable:
     return variable(f"Site Outdoor Air {kind} Temperature", "Environment")
 
 
-def temperature(node: str) -> Sensor:
+def temperature(node: str) -> OutputVariable:
     return variable("System Node Temperature", node)
 
 
-def airflow(node: str) -> Sensor:
+def airflow(node: str) -> OutputVariable:
     return variable("System Node Mass Flow Rate", node, 1 / AIR_KG_M3)
 
 
-def percent_open(node: str) -> Sensor:
+def percent_open(node: str) -> OutputVariable:
     """Flow as a percentage of the node's greatest: a linear valve's position, or a fan's speed."""
     most = ("System Node Maximum Limit Mass Flow Rate", node)
-    return Sensor((("System Node Mass Flow Rate", node),), 100, per=most)
+    return OutputVariable((("System Node Mass Flow Rate", node),), 100, per=most)
 
 
-def energy(*meters: str) -> Sensor:
-    return Sensor(tuple((meter, "") for meter in meters), 1 / STEP.total_seconds())
+def energy(*meters: str) -> OutputVariable:
+    return OutputVariable(tuple((meter, "") for meter in meters), 1 / STEP.total_seconds())

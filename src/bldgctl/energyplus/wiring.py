@@ -10,9 +10,9 @@ from bldgctl.energyplus.points import (
     AIR_KG_M3,
     BOILER,
     METER,
-    Command,
+    Actuator,
+    OutputVariable,
     Points,
-    Sensor,
     airflow,
     energy,
     outdoor,
@@ -64,7 +64,7 @@ class _Wiring:
     def add(self, name: str, kind: str, **keys: Any) -> None:
         self.points.devices.append({"name": name, "type": kind, **keys})
 
-    def log(self, device: str, field: str, sensor: Sensor) -> None:
+    def log(self, device: str, field: str, sensor: OutputVariable) -> None:
         self.points.sensors[column(device, field)] = sensor
 
     def command(self, device: str, field: str, own: str) -> str:
@@ -72,7 +72,7 @@ class _Wiring:
         key = column(device, field)
         if key not in self.points.commands:
             kind, _, *rest = self.idf.named("SCHEDULE:(COMPACT|CONSTANT)", own)
-            self.points.commands[key] = Command(kind=kind, schedule=key.upper(), own=("Schedule Value", own))
+            self.points.commands[key] = Actuator(kind=kind, schedule=key.upper(), own=("Schedule Value", own))
             self.idf.add(kind, key, *rest)
         return key.upper()
 
@@ -93,7 +93,7 @@ class _Wiring:
         key = column(name, fields.SUPPLY_SETPOINT)
         self.idf.add("Schedule:Constant", key, "", at_high)
         manager[:] = ["SETPOINTMANAGER:SCHEDULED", manager[1], "TEMPERATURE", key.upper(), outlet]
-        self.points.commands[key] = Command(
+        self.points.commands[key] = Actuator(
             kind="SCHEDULE:CONSTANT",
             schedule=key.upper(),
             own=outdoor("Drybulb").sources[0],
@@ -185,7 +185,9 @@ class _Wiring:
         idf.add(kind, thermostat[5], heating, cooling)
         self.log(zone, fields.ZONE_TEMPERATURE, variable("Zone Air Temperature", zone))
         people = variable("Zone People Occupant Count", zone, float(idf.named("ZONE", zone)[7]))
-        self.points.people[zone] = people if any(e[2] == zone for e in idf.every("PEOPLE")) else Sensor(())
+        self.points.people[zone] = (
+            people if any(e[2] == zone for e in idf.every("PEOPLE")) else OutputVariable(())
+        )
         return zone
 
     def boiler(self, boiler: Entry) -> None:
@@ -205,7 +207,9 @@ class _Wiring:
         tower = ["HeatRejection:Electricity"] if idf.every("COOLINGTOWER:.*") else []
         self.log(METER, fields.COOLING_POWER, energy("Cooling:Electricity", *tower))
         if pumps := [pump[1] for pump in idf.every("PUMP:.*") if not re.match("SWH|SHW", pump[1])]:
-            self.log(METER, fields.PUMP_POWER, Sensor(tuple(("Pump Electricity Rate", p) for p in pumps)))
+            self.log(
+                METER, fields.PUMP_POWER, OutputVariable(tuple(("Pump Electricity Rate", p) for p in pumps))
+            )
         if idf.every("COIL:HEATING:(ELECTRIC|DX:.*)"):
             self.log(METER, fields.REHEAT_POWER, energy("Heating:Electricity"))
         if idf.every("BOILER:HOTWATER|COIL:HEATING:FUEL"):

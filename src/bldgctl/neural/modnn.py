@@ -17,10 +17,10 @@ from bldgctl.neural.modules import (
     UNIT_W_M2,
     Adjacency,
     ByNode,
-    Capacity,
     Disturbance,
     Encoder,
     Hvac,
+    Storage,
     Zoned,
 )
 from bldgctl.neural.normalise import NOMINAL_STEP_S, Scales, features
@@ -49,14 +49,14 @@ class ModnnState(NamedTuple):
 class ModNN(eqx.Module):
     """The weights. `at` makes them a thermal model."""
 
-    capacity: Capacity
+    capacity: Storage
     hvac: Hvac
     disturbance: Disturbance
     adjacency: Adjacency
     encoder: Encoder
 
     def __init__(self, zones: int, key: Array) -> None:
-        self.capacity, self.hvac, self.disturbance = Capacity(zones), Hvac(zones), Disturbance(zones, key)
+        self.capacity, self.hvac, self.disturbance = Storage(zones), Hvac(zones), Disturbance(zones, key)
         self.adjacency, self.encoder = Adjacency(zones), Encoder(zones)
 
     def penalty(self) -> Scalar:

@@ -43,7 +43,7 @@ class Zoned(eqx.Module):
         return jnp.array(typical)[:, None] * factor(self.value)
 
 
-class Capacity(eqx.Module):
+class Storage(eqx.Module):
     """What each node stores, and how the masses hold on to the air."""
 
     storage: Zoned

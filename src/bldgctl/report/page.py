@@ -10,7 +10,7 @@ from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
 
-class Text(NamedTuple):
+class Paragraph(NamedTuple):
     words: str
     warning: bool = False
 
@@ -47,7 +47,7 @@ class Png(NamedTuple):
     content: bytes
 
 
-Blocks = Iterator[Text | Table | Headline | Picture]
+Blocks = Iterator[Paragraph | Table | Headline | Picture]
 
 
 @dataclass
@@ -60,7 +60,7 @@ class Section:
     """The reasons, if it is."""
     command: str = ""
     """What makes it anew."""
-    blocks: list[Text | Table | Headline | Png] = field(default_factory=list)
+    blocks: list[Paragraph | Table | Headline | Png] = field(default_factory=list)
 
     @property
     def marks(self) -> list[str]:

@@ -24,7 +24,7 @@ from bldgctl.control.results import EVALUATION, RECOMMENDATION
 from bldgctl.errors import InputError
 from bldgctl.field.trial.verify import VERIFICATION
 from bldgctl.progress import progress
-from bldgctl.report.page import Blocks, Picture, Png, Section, Text, render
+from bldgctl.report.page import Blocks, Paragraph, Picture, Png, Section, render
 from bldgctl.report.sections.calibration import calibration_blocks
 from bldgctl.report.sections.neural import TITLES, network_blocks
 from bldgctl.report.sections.overview import data_blocks, plan_blocks
@@ -42,7 +42,7 @@ _SOFTWARE = "bldgctl report"
 _CSS_PX_PER_IN = 100
 
 
-class _Section(NamedTuple):
+class _ReportPart(NamedTuple):
     section: Section
     blocks: Callable[[], Blocks] | None
     """None if it has not run."""
@@ -123,20 +123,20 @@ def _opening(building: Building, state: Mapping[str, Any], warnings: list[str]) 
     return sections
 
 
-def _stages(building: Building, state: Mapping[str, Any]) -> Iterator[_Section]:
+def _stages(building: Building, state: Mapping[str, Any]) -> Iterator[_ReportPart]:
     name, results = shlex.quote(building.name), {result["file"]: result for result in state["results"]}
 
-    def of_file(file: str, key: str, title: str, verb: str, blocks: Callable[[], Blocks]) -> _Section:
+    def of_file(file: str, key: str, title: str, verb: str, blocks: Callable[[], Blocks]) -> _ReportPart:
         found = results.get(file, {"data": None, "why": ["it cannot be read"]})
         section = Section(key, title, found["data"], found["why"], f"bldgctl {verb} {name}")
-        return _Section(section, blocks if (building.path / file).exists() else None)
+        return _ReportPart(section, blocks if (building.path / file).exists() else None)
 
-    yield _Section(
+    yield _ReportPart(
         Section("plan", "Plan", command=f"bldgctl onboard PLAN --name {name}"),
         state["rooms"] and partial(plan_blocks, building, state),
     )
     logged = state["telemetry"]
-    yield _Section(
+    yield _ReportPart(
         Section("data", "Data", logged and logged["data"], command=f"bldgctl import {name} FILE"),
         logged and partial(data_blocks, building, state),
     )
@@ -172,7 +172,7 @@ def _fill(section: Section, blocks: Callable[[], Blocks], name: str) -> list[str
     else:
         stale = f"{section.title} is stale: {'; '.join(section.stale)}. Run `{section.command}` to renew it."
         return [stale] if section.stale else []
-    section.blocks = [Text(f"This cannot be shown. {problem}", warning=True)]
+    section.blocks = [Paragraph(f"This cannot be shown. {problem}", warning=True)]
     return [f"{section.title} is left out. {problem}"]
 
 

@@ -10,7 +10,7 @@ from bldgctl.building import fields
 from bldgctl.errors import InputError
 from bldgctl.telemetry.meters import accumulates, rates_of_total, step_lengths
 from bldgctl.telemetry.notes import GUESSES, TIMES, Notes
-from bldgctl.telemetry.points.map import Use
+from bldgctl.telemetry.points.map import MappedTrend
 from bldgctl.telemetry.points.unit_choice import possible_scales
 from bldgctl.telemetry.quality import Screen, believable
 from bldgctl.telemetry.readers.header import Marks
@@ -28,7 +28,7 @@ class Rhythm:
 
 @dataclass(frozen=True)
 class Series:
-    use: Use
+    use: MappedTrend
     times: Times
     values: Values
     """NaN where a reading was masked."""
@@ -43,7 +43,7 @@ class Series:
 
 
 def make_series(
-    uses: Sequence[Use], units: Sequence[Unit], notes: Notes, stamps: Marks | None = None
+    uses: Sequence[MappedTrend], units: Sequence[Unit], notes: Notes, stamps: Marks | None = None
 ) -> list[Series]:
     """`stamps` overrides what each file says that its stamps mark."""
     rhythms = _rhythms(uses, units)
@@ -104,12 +104,12 @@ def shifted(one: Series, by_ms: int) -> Series:
     return replace(one, times=one.times + by_ms) if by_ms else one
 
 
-def _is_exact(use: Use) -> bool:
+def _is_exact(use: MappedTrend) -> bool:
     """In our own form an empty cell is a missing reading, whatever the pattern of blanks."""
     return use.origin == "heading" and use.trend.point.wide
 
 
-def _readings(use: Use, rhythm: Rhythm | None = None) -> tuple[Times, Values]:
+def _readings(use: MappedTrend, rhythm: Rhythm | None = None) -> tuple[Times, Values]:
     """A point's own rows. Where it keeps its table's rhythm, blanks stay in, so that nothing is copied."""
     trend = use.trend
     if _is_exact(use) or not (blank := np.isnan(trend.values)).any():
@@ -120,7 +120,7 @@ def _readings(use: Use, rhythm: Rhythm | None = None) -> tuple[Times, Values]:
     return trend.times[~blank], trend.values[~blank]
 
 
-def _rhythms(uses: Sequence[Use], units: Sequence[Unit]) -> list[Rhythm]:
+def _rhythms(uses: Sequence[MappedTrend], units: Sequence[Unit]) -> list[Rhythm]:
     """How each point was logged. One that might be on change is taken to be if most of its file is."""
     shared: dict[int, Rhythm] = {}
     rhythms, evidence = [], []
@@ -153,7 +153,7 @@ def _spacing(times: Times) -> Rhythm:
     return Rhythm(int(min(np.quantile(gaps, 0.9), HOUR)), regular=False)
 
 
-def _change_evidence(use: Use, times: Times, values: Values, rhythm: Rhythm) -> int:
+def _change_evidence(use: MappedTrend, times: Times, values: Values, rhythm: Rhythm) -> int:
     """Whether only changes were logged: 0 for no, 1 for perhaps and 2 for yes.
 
     A regular log of a sensor often repeats a value. A log of changes has gaps there instead.
@@ -179,7 +179,9 @@ def _change_evidence(use: Use, times: Times, values: Values, rhythm: Rhythm) -> 
     return 2 if (setting and not repeats) or idle or (many and (coarse or gapped.mean() > 0.3)) else 1
 
 
-def _to_rate(screen: Screen, use: Use, rhythm: Rhythm, marks: Marks, notes: Notes) -> tuple[Times, str]:
+def _to_rate(
+    screen: Screen, use: MappedTrend, rhythm: Rhythm, marks: Marks, notes: Notes
+) -> tuple[Times, str]:
     """Turn amounts into amounts a second, in place. Returns the time each covers, and the `logged`."""
     logged = use.rule.logged or ("accumulating" if accumulates(screen.values) else "regularly")
     title = use.trend.point.title
@@ -198,7 +200,7 @@ def _to_rate(screen: Screen, use: Use, rhythm: Rhythm, marks: Marks, notes: Note
     return lengths, "regularly"
 
 
-def _doubt_scale(screen: Screen, use: Use, unit: Unit, notes: Notes) -> None:
+def _doubt_scale(screen: Screen, use: MappedTrend, unit: Unit, notes: Notes) -> None:
     if screen.counts["impossible"] > np.count_nonzero(~np.isnan(screen.values)):
         others = possible_scales(believable(use.trend.values), use.rule.field)
         hint = f"; they would fit {others[0].name}" if others and unit not in others else ""

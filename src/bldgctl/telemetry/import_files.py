@@ -43,12 +43,12 @@ from bldgctl.telemetry.notes import FILES, GUESSES, MASKED, TIMES, Notes, counte
 from bldgctl.telemetry.points.adopt import adopt
 from bldgctl.telemetry.points.choose import Chosen, choose, note_unused, service_of, shift_of, why_nothing
 from bldgctl.telemetry.points.draft import POINTS, edited_map, write_draft
-from bldgctl.telemetry.points.map import PointsMap, Use
+from bldgctl.telemetry.points.map import MappedTrend, PointsMap
 from bldgctl.telemetry.quality import REASONS
 from bldgctl.telemetry.readers.header import NoRows, NoTable, Provider
 from bldgctl.telemetry.readers.shapes import Track, find_tracks
 from bldgctl.telemetry.readers.sheets import read_sheets
-from bldgctl.telemetry.readers.sources import PACKED, SUFFIXES, Source, find_sources
+from bldgctl.telemetry.readers.sources import PACKED, SUFFIXES, SourceFile, find_sources
 from bldgctl.telemetry.summary import doubt_table, summary_rows
 from bldgctl.telemetry.table import store, stored_columns
 from bldgctl.telemetry.timestamps.align import place_in_time, zone_named
@@ -246,7 +246,7 @@ def _with_flags(
     return points
 
 
-def _weather(source: Source, timezone: str) -> WeatherFile | None:
+def _weather(source: SourceFile, timezone: str) -> WeatherFile | None:
     try:
         return read_weather(source.path, timezone)
     except InputError as error:
@@ -254,8 +254,8 @@ def _weather(source: Source, timezone: str) -> WeatherFile | None:
 
 
 def _read(
-    sources: Sequence[Source], points: PointsMap, timezone: str, scratch: Path, notes: Notes
-) -> tuple[list[Track], list[Source], dict[str, str]]:
+    sources: Sequence[SourceFile], points: PointsMap, timezone: str, scratch: Path, notes: Notes
+) -> tuple[list[Track], list[SourceFile], dict[str, str]]:
     """The tracks in the trend logs, the weather files, and each trend log's SHA-256."""
     tracks: list[Track] = []
     weather, digests = [], {}
@@ -285,7 +285,7 @@ def _read(
     return tracks, weather, digests
 
 
-def _refuse_mixed_data(uses: Sequence[Use]) -> None:
+def _refuse_mixed_data(uses: Sequence[MappedTrend]) -> None:
     kinds: dict[str, str] = {}
     for point in (use.trend.point for use in uses if not service_of(use)):
         simulated = point.provider and point.provider.simulated

@@ -11,7 +11,7 @@ from jaxtyping import Array
 from numpy.typing import NDArray
 
 from bldgctl.building.times import Span
-from bldgctl.calibration.neural.windows import Batch, ahead, gather, predicted, run
+from bldgctl.calibration.neural.windows import NetworkBatch, ahead, gather, predicted, run
 from bldgctl.calibration.split import fold_of_rows
 from bldgctl.errors import InputError
 from bldgctl.neural.checks import logged_heat
@@ -59,7 +59,7 @@ class _Shared(NamedTuple):
     days: float
 
 
-def _loss(weights: NetworkWeights, shared: _Shared, batch: Batch) -> Array:
+def _loss(weights: NetworkWeights, shared: _Shared, batch: NetworkBatch) -> Array:
     model = assemble(weights, shared.scales, shared.plant, shared.step_s)
     error, counts = errors(run(model, shared.peers, batch)[0], batch.measured_c)
     misfit = (jnp.sqrt(error**2 + SMOOTHING_K**2) - SMOOTHING_K).sum() / jnp.maximum(counts.sum(), 1)
@@ -94,7 +94,7 @@ def _thinned(windows: Windows) -> Windows:
     return windows.pick(np.arange(count) * len(windows.start) // count)
 
 
-def batches(record: History, inside: Rows, held: Sequence[Rows], seed: int) -> Iterator[Batch]:
+def batches(record: History, inside: Rows, held: Sequence[Rows], seed: int) -> Iterator[NetworkBatch]:
     """Without end, a batch for each copy of the network. No reading of a fold reaches the copy denied it."""
     denied, random = np.stack([*held, np.zeros_like(inside)]), np.random.default_rng(seed)
     choices = [_windows(record, inside & ~rows) for rows in denied]

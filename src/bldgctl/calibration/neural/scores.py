@@ -10,7 +10,7 @@ from jaxtyping import Array
 from numpy.typing import NDArray
 
 from bldgctl.building.times import Span
-from bldgctl.calibration.neural.windows import Batch, ahead, compiled_run, in_chunks, predicted
+from bldgctl.calibration.neural.windows import NetworkBatch, ahead, compiled_run, in_chunks, predicted
 from bldgctl.calibration.scores import Values, hold_first, mean_error
 from bldgctl.errors import InputError
 from bldgctl.neural.checks import extremes, logged_heat, mmd, violation
@@ -60,7 +60,7 @@ def check_responses(twin: Twin, learnt: Learnt, trial: NetworkCheck) -> tuple[di
     """`trv` and `mmd`; and the figures `example_day` and `response`."""
     record, windows, day = trial.record, trial.windows, trial.record.warm_up
 
-    def respond(batch: Batch) -> Array:
+    def respond(batch: NetworkBatch) -> Array:
         heat_w = compiled_run(trial.model, record.peers, batch)[1]
         return _extremes(trial.model, record.peers, *batch[:2], heat_w, learnt.scales.peak_heat_w)
 

@@ -22,7 +22,7 @@ CHUNK = 8
 """Forecasts run this many at a time, so that memory does not grow with the data."""
 
 
-class Batch(NamedTuple):
+class NetworkBatch(NamedTuple):
     """Series of [window, row, ...]: a day before each start, and a day from it."""
 
     inputs: Inputs
@@ -42,16 +42,16 @@ def ahead(record: History, windows: Windows, series: Any) -> Values:
     return np.where(counts[..., None], np.asarray(series)[rows], np.float32("nan"))
 
 
-def gather(record: History, windows: Windows, denied: Any = None) -> Batch:
+def gather(record: History, windows: Windows, denied: Any = None) -> NetworkBatch:
     """The windows' data. For windows of [copy, window], `denied` is [copy, row]: readings to blank."""
     rows = _rows(record, windows)
     inputs, recorded = jax.tree.map(lambda series: np.asarray(series)[rows], (record.inputs, record.recorded))
     if denied is not None:
         recorded.zone_c[denied[np.arange(len(rows))[:, None, None], rows]] = np.nan
-    return Batch(inputs, recorded, ahead(record, windows, record.recorded.zone_c))
+    return NetworkBatch(inputs, recorded, ahead(record, windows, record.recorded.zone_c))
 
 
-def run(model: Model, peers: Peers, batch: Batch) -> tuple[Array, Array]:
+def run(model: Model, peers: Peers, batch: NetworkBatch) -> tuple[Array, Array]:
     """Zone temperatures and HVAC heat, as [window, row, zone], from each window's start."""
     day = batch.measured_c.shape[1]
     trace = jax.vmap(lambda *series: forecast(model, peers, *series, day))(batch.inputs, batch.recorded)  # type: ignore[call-arg]
@@ -61,7 +61,7 @@ def run(model: Model, peers: Peers, batch: Batch) -> tuple[Array, Array]:
 compiled_run = jax.jit(run)
 
 
-def in_chunks(function: Callable[[Batch], Any], record: History, windows: Windows) -> Values:
+def in_chunks(function: Callable[[NetworkBatch], Any], record: History, windows: Windows) -> Values:
     """What `function` gives for every window."""
     count = len(windows.start)
     chunks = (windows.pick((first + np.arange(CHUNK)) % count) for first in range(0, count, CHUNK))

@@ -20,7 +20,7 @@ _BUILDING = ("outside_c", "ghi", "electricity_w", "gas_w", "water_c")
 Floats = NDArray[np.float32]
 
 
-class Point(NamedTuple):
+class NamedValue(NamedTuple):
     """A named value, of which `scale` times its number goes to one place in an array."""
 
     name: str
@@ -28,10 +28,10 @@ class Point(NamedTuple):
     scale: float = 1.0
 
 
-class Source(NamedTuple):
+class ArrayFiller(NamedTuple):
     """How to fill one array. Points at one place are averaged, or added."""
 
-    points: list[Point]
+    points: list[NamedValue]
     size: int
     add: bool = False
 
@@ -72,15 +72,15 @@ class PointMap:
         boxes = equipment.of_type("vav")
         coils = [[box for box in zone if box.reheat != "none"] for zone in boxes]
 
-        def source(places: Any, field: str, scale: Any = 1.0, *, add: bool = False) -> Source:
+        def source(places: Any, field: str, scale: Any = 1.0, *, add: bool = False) -> ArrayFiller:
             scales = np.broadcast_to(scale, len(places))
             points = [
-                Point(f.column(getattr(device, "name", device), field), place, float(scales[place]))
+                NamedValue(f.column(getattr(device, "name", device), field), place, float(scales[place]))
                 for place, devices in enumerate(places)
                 for device in devices
                 if scales[place]
             ]
-            return Source(points, len(places), add)
+            return ArrayFiller(points, len(places), add)
 
         def per(design: Any) -> Any:
             return np.divide(1, design, out=np.zeros(len(design)), where=np.asarray(design) > 0)
@@ -99,8 +99,8 @@ class PointMap:
             "mixed_c": source(handlers, f.MIXED_TEMPERATURE),
             "return_c": source(handlers, f.RETURN_TEMPERATURE),
             "outside_air_m3s": source(handlers, f.OUTSIDE_AIRFLOW),
-            "electricity_w": Source([Point(name, 0) for name in electricity], 1, add=True),
-            "gas_w": Source([Point(name, 0) for name in gas], 1, add=True),
+            "electricity_w": ArrayFiller([NamedValue(name, 0) for name in electricity], 1, add=True),
+            "gas_w": ArrayFiller([NamedValue(name, 0) for name in gas], 1, add=True),
         }
         """By field of `Readings`."""
         places = {
@@ -175,7 +175,7 @@ class PointMap:
 
 
 def _gathered(
-    sources: Mapping[str, Source], get: Callable[[str], Any], shape: tuple[int, ...]
+    sources: Mapping[str, ArrayFiller], get: Callable[[str], Any], shape: tuple[int, ...]
 ) -> dict[str, Floats]:
     found = {name: source.gather(get, shape) for name, source in sources.items()}
     return {name: values[..., 0] if name in _BUILDING else values for name, values in found.items()}

@@ -87,7 +87,7 @@ def features(seen: Situation) -> tuple[Features, Features]:
     }
 
 
-class Decision(NamedTuple):
+class ActorChoice(NamedTuple):
     chosen: Array
     """The network's last vector."""
     eased: Array
@@ -127,14 +127,14 @@ class Learned(Policy):
     def view(self, seen: Situation) -> View:
         return view_of(self.describe, self.as_trained(seen))
 
-    def start(self, seen: Situation) -> Decision:
+    def start(self, seen: Situation) -> ActorChoice:
         vector = self.actor(self.view(seen))
-        return Decision(vector, vector)
+        return ActorChoice(vector, vector)
 
-    def plan(self, seen: Situation, memory: Decision) -> Decision:
+    def plan(self, seen: Situation, memory: ActorChoice) -> ActorChoice:
         return memory._replace(chosen=self.actor(self.view(seen)))
 
-    def act(self, seen: Situation, memory: Decision) -> tuple[Setpoints, Any]:
+    def act(self, seen: Situation, memory: ActorChoice) -> tuple[Setpoints, Any]:
         seen = self.as_trained(seen)
         if self.kind == "direct":
             return actions.to_setpoints(

@@ -8,7 +8,7 @@ import numpy as np
 from defusedxml import ElementTree
 
 from bldgctl.errors import InputError
-from bldgctl.floorplan.models.model import BuildingModel, Face, Space, check_count
+from bldgctl.floorplan.models.model import BuildingModel, Face, ModelledRoom, check_count
 
 _METRES = {
     "Kilometers": 1000,
@@ -68,7 +68,7 @@ def _model(root: Element, metres: float) -> BuildingModel:
             or bounding.get(space.get("id"), [])
         )
         name = space.findtext("{*}Name") or space.get("id", "")
-        spaces.append(Space(name, shape, None if level is None else level * metres))
+        spaces.append(ModelledRoom(name, shape, None if level is None else level * metres))
     azimuth = _number(root, "CADModelAzimuth")
     return BuildingModel(
         spaces,

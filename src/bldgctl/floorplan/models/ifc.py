@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bldgctl.errors import InputError
-from bldgctl.floorplan.models.model import BuildingModel, Face, Space, check_count
+from bldgctl.floorplan.models.model import BuildingModel, Face, ModelledRoom, check_count
 
 MAX_PANES = 20_000
 
@@ -40,7 +40,9 @@ def read_ifc(path: Path) -> BuildingModel:
             level = ifcopenshell.util.placement.get_local_placement(place)[2, 3] * metres if place else None
             kinds = (getattr(space, key, None) for key in ("InteriorOrExteriorSpace", "PredefinedType"))
             name = " ".join(dict.fromkeys(filter(None, (space.Name, space.LongName))))
-            spaces.append(Space(name, list(shapes.get(space.id(), [])), level, outdoor="EXTERNAL" in kinds))
+            spaces.append(
+                ModelledRoom(name, list(shapes.get(space.id(), [])), level, outdoor="EXTERNAL" in kinds)
+            )
         windows = [shapes[pane.id()].reshape(-1, 3) for pane in panes if pane.id() in shapes]
         site = next(
             (site for site in model.by_type("IfcSite") if site.RefLatitude and site.RefLongitude), None

@@ -15,7 +15,7 @@ Face = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
-class Space:
+class ModelledRoom:
     name: str
     faces: list[Face]
     """Any of its surfaces that, seen from above, cover its floor."""
@@ -26,7 +26,7 @@ class Space:
 
 @dataclass(frozen=True)
 class BuildingModel:
-    spaces: list[Space]
+    spaces: list[ModelledRoom]
     windows: list[Face]
     """The corners of each window or pane."""
     latitude: float | None = None

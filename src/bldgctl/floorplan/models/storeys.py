@@ -19,7 +19,7 @@ from bldgctl.floorplan.corrections import DrawingCorrections
 from bldgctl.floorplan.drawing import RENDERED_SIDE, Drawing, Text
 from bldgctl.floorplan.models.gbxml import read_gbxml
 from bldgctl.floorplan.models.ifc import read_ifc
-from bldgctl.floorplan.models.model import BuildingModel, Face, Space
+from bldgctl.floorplan.models.model import BuildingModel, Face, ModelledRoom
 from bldgctl.floorplan.rooms.envelope import COURTYARD_M2
 from bldgctl.floorplan.rooms.room_map import RoomMap, paint
 from bldgctl.floorplan.strokes.masks import (
@@ -128,7 +128,7 @@ def _storeys(path: Path, model: BuildingModel) -> tuple[tuple[Drawing, ...], dic
     return tuple(drawings), {key: value for key, value in site.items() if value is not None}
 
 
-def _indoor_spaces(path: Path, spaces: Sequence[Space]) -> list[Space]:
+def _indoor_spaces(path: Path, spaces: Sequence[ModelledRoom]) -> list[ModelledRoom]:
     reasons: dict[str, list[str]] = {}
     kept = []
     for space in spaces:
@@ -152,18 +152,18 @@ def _indoor_spaces(path: Path, spaces: Sequence[Space]) -> list[Space]:
     return kept
 
 
-def _height(space: Space) -> float:
+def _height(space: ModelledRoom) -> float:
     return float(np.ptp(np.concatenate(space.faces)[:, 2]))
 
 
-def _levels(spaces: Sequence[Space]) -> dict[float, list[Space]]:
+def _levels(spaces: Sequence[ModelledRoom]) -> dict[float, list[ModelledRoom]]:
     """The spaces of each storey, by the height of its floor. A stated storey counts if it is near that."""
 
-    def floor(space: Space) -> float:
+    def floor(space: ModelledRoom) -> float:
         lowest = float(min(face[:, 2].min() for face in space.faces))
         return space.level if space.level is not None and -1 < lowest - space.level < 2.4 else lowest
 
-    groups: list[list[Space]] = []
+    groups: list[list[ModelledRoom]] = []
     for space in sorted(spaces, key=floor):
         if not groups or floor(space) - floor(groups[-1][0]) > STOREY_M:
             groups.append([])
@@ -207,7 +207,7 @@ def _glazing(inside: Mask, glass: Mask, per_m: float) -> Mask:
 
 
 def _drawing(
-    source: str, room: Labels, glazing: Mask, spaces: Sequence[Space], pixel: float, digest: str
+    source: str, room: Labels, glazing: Mask, spaces: Sequence[ModelledRoom], pixel: float, digest: str
 ) -> Drawing:
     image = np.full((*room.shape, 3), 255, np.uint8)
     image[grow(borders(room), 1.5) | ((room > 0) & grow(room == 0, 4))] = 0

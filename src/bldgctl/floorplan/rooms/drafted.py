@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from bldgctl.floorplan.rooms.room_map import Marks
-from bldgctl.floorplan.rooms.spaces import SMALLEST_ROOM, Closed, Evidence, find_rooms
+from bldgctl.floorplan.rooms.spaces import SMALLEST_ROOM, Closed, WallEvidence, find_rooms
 from bldgctl.floorplan.rooms.trials import Scene, Trial, halved, try_walls
 from bldgctl.floorplan.strokes.lines import straight
 from bldgctl.floorplan.strokes.masks import (
@@ -22,7 +22,7 @@ from bldgctl.floorplan.strokes.masks import (
     touching,
 )
 from bldgctl.floorplan.strokes.openings import Bridge, draw, necks
-from bldgctl.floorplan.strokes.pens import Sheet
+from bldgctl.floorplan.strokes.pens import PenSheet
 from bldgctl.floorplan.strokes.walls import longer_than
 from bldgctl.floorplan.text.tags import Tag
 
@@ -49,7 +49,7 @@ class Drafted:
     """The walls are those that the file names."""
 
 
-def drafted_rooms(sheet: Sheet, marks: Marks, tags: Sequence[Tag], door_m: float) -> Drafted | None:
+def drafted_rooms(sheet: PenSheet, marks: Marks, tags: Sequence[Tag], door_m: float) -> Drafted | None:
     """None if no pen draws a clean set of walls."""
     shape, per_m = sheet.lines.shape, sheet.per_m
 
@@ -86,7 +86,7 @@ def drafted_rooms(sheet: Sheet, marks: Marks, tags: Sequence[Tag], door_m: float
     return Drafted(closed, room, hung, unwalled, trial.fit, trial.scene.cluttered, layered)
 
 
-def _best_pen(sheet: Sheet, scene: Scene) -> tuple[Trial | None, Mask | None]:
+def _best_pen(sheet: PenSheet, scene: Scene) -> tuple[Trial | None, Mask | None]:
     """The best pen's trial, and the floor and walls by a heavier pen or a fill that did nearly as well."""
     quick = sheet.lines.size > QUICK_PIXELS
     small = scene.halved() if quick else scene
@@ -159,7 +159,7 @@ def _rooms(trial: Trial) -> tuple[Closed, Labels]:
     tagged[scene.private[1], scene.private[0]] = 2
     # A pen's walls come out a pixel fat. On a layer of openings, each door's swing closes a little floor.
     smallest = SMALLEST_ROOM if scene.glass.any() else (0.8 * SMALLEST_ROOM[0], 0.85 * SMALLEST_ROOM[1])
-    evidence = Evidence(ruled, grow(walls, 1), np.zeros_like(ruled), smallest, tagged)
+    evidence = WallEvidence(ruled, grow(walls, 1), np.zeros_like(ruled), smallest, tagged)
     room = find_rooms(Closed(walls, barrier | cuts), trial.inside, scene.marks, per_m, evidence)
     return Closed(walls, barrier, (*trial.closed.bridges, *parted)), room
 

@@ -19,7 +19,7 @@ from bldgctl.floorplan.rooms.spaces import Closed, without
 from bldgctl.floorplan.rooms.window import narrowed
 from bldgctl.floorplan.strokes.ink import Ink, find_ink
 from bldgctl.floorplan.strokes.masks import Labels, Mask, borders, grow, rim, totals
-from bldgctl.floorplan.strokes.pens import Sheet
+from bldgctl.floorplan.strokes.pens import PenSheet
 from bldgctl.floorplan.text.tags import Tag, find_tags
 
 log = logging.getLogger(__name__)
@@ -63,7 +63,7 @@ def _drawn_layout(
     colours = fill_colours(ink) if settings.fills else None
     by_hand = settings.wall is not None or settings.threshold is not None or settings.fills
     sheet = (
-        None if by_hand or (ink.finest > COARSEST and drawing.layers is None) else Sheet(drawing, job, ink)
+        None if by_hand or (ink.finest > COARSEST and drawing.layers is None) else PenSheet(drawing, job, ink)
     )
     drafted = drafted_rooms(sheet, marks, tags, settings.door) if sheet else None
     # In coarse pixels, furniture runs together into bands that pass for walls.

@@ -17,7 +17,7 @@ from bldgctl.floorplan.rooms.spaces import (
     SMALLEST_AMONG_SYMBOLS,
     SMALLEST_ROOM,
     Closed,
-    Evidence,
+    WallEvidence,
     find_rooms,
     partitions,
 )
@@ -68,7 +68,7 @@ class RoomFinder:
             return closed, self._rooms(closed, self._outline(closed), self._evidence(closed))
         every, inside, outer = self._first_pass()
         ruled = straight(every.barrier, every.walls & ~self.words, self.per_m)
-        evidence = Evidence(ruled, np.zeros_like(ruled), self.words, SMALLEST_AMONG_SYMBOLS)
+        evidence = WallEvidence(ruled, np.zeros_like(ruled), self.words, SMALLEST_AMONG_SYMBOLS)
         first = find_rooms(every, inside, self.marks, self.per_m, evidence)
 
         middles = skeleton(self.strokes.large) & shrink(inside, 0.6 * self.per_m)
@@ -121,14 +121,14 @@ class RoomFinder:
         self.strokes = replace(self.strokes, large=np.where(shrink(inside, 0.6 * self.per_m), solid, filled))
         return True
 
-    def _evidence(self, closed: Closed) -> Evidence:
+    def _evidence(self, closed: Closed) -> WallEvidence:
         """For walls that were chosen by their thickness."""
         halves = depth(closed.walls)[skeleton(closed.walls)]
         lumps = thicker_than(closed.walls, 3.6 * float(np.median(halves)) if halves.size else 1)
         ruled = straight(closed.barrier, closed.walls & ~self.words, self.per_m)
-        return Evidence(ruled, grow(closed.walls, 1), self.words | grow(lumps, 2), SMALLEST_ROOM)
+        return WallEvidence(ruled, grow(closed.walls, 1), self.words | grow(lumps, 2), SMALLEST_ROOM)
 
-    def _rooms(self, closed: Closed, inside: Mask, evidence: Evidence) -> Labels:
+    def _rooms(self, closed: Closed, inside: Mask, evidence: WallEvidence) -> Labels:
         if self.settings.door:
             cuts = necks(inside & ~closed.barrier, min(1.1, self.settings.door) * self.per_m)
             closed = replace(closed, barrier=closed.barrier | cuts)

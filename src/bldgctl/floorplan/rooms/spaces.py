@@ -38,7 +38,7 @@ class Closed:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class WallEvidence:
     """What tells a wall from furniture."""
 
     straight: Mask
@@ -52,7 +52,7 @@ class Evidence:
     """1 at each open-plan tag and 2 at any other. Tagged spaces stay apart, unless both are open plan."""
 
 
-def find_rooms(closed: Closed, inside: Mask, marks: Marks, per_m: float, evidence: Evidence) -> Labels:
+def find_rooms(closed: Closed, inside: Mask, marks: Marks, per_m: float, evidence: WallEvidence) -> Labels:
     """Each pixel of `inside` given to a room."""
     free = inside & ~((closed.barrier & ~marks.erased) | marks.wall)
     labels, stats = components(free)

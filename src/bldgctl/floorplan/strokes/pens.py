@@ -36,7 +36,7 @@ class Pen:
         return _long_runs(bodies, per_m) if self.ruled else bodies
 
 
-class Sheet:
+class PenSheet:
     """A drawing's strokes, pen by pen, at the size of its `ink`."""
 
     def __init__(self, drawing: Drawing, job: DrawingJob, ink: Ink) -> None:

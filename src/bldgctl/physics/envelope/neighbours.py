@@ -7,7 +7,7 @@ from jaxtyping import Array, Float, Int
 from numpy.typing import NDArray
 
 from bldgctl.physics.signals import PerZone
-from bldgctl.physics.solvers.elimination import Order, choose_order
+from bldgctl.physics.solvers.elimination import EliminationOrder, choose_order
 from bldgctl.physics.solvers.groups import Groups, Index, Tables, narrow, take
 
 FEW_ZONES = 64
@@ -24,7 +24,7 @@ class Neighbours(NamedTuple):
     by_zone: Groups
     others: Tables | None
     """`other`, arranged by zone. It is None for a small building, where dense matrices are quicker."""
-    order: Order
+    order: EliminationOrder
 
     @classmethod
     def of(cls, zone: Index, other: Index, zones: int) -> "Neighbours":

@@ -24,7 +24,7 @@ NEGLIGIBLE = 1e-13
 """Heat hardly crosses many walls in one step. An entry below this share of the least diagonal is dropped."""
 
 
-class Batch(NamedTuple):
+class Tiles(NamedTuple):
     """Tiles, padded to one size with the first unknown and with zeros."""
 
     inside: Int[Array, "tile i"]
@@ -36,7 +36,7 @@ class Batch(NamedTuple):
 
 
 class Level(NamedTuple):
-    batches: tuple[Batch, ...]
+    batches: tuple[Tiles, ...]
     kept: Int[Array, "kept"]
     passed: Groups
     """The places in the batches' borders of each unknown that is kept."""
@@ -104,7 +104,7 @@ def _by_size(inside: Index, border: Index, tiles: Index) -> list[Index]:
 
 def _batch(
     matrix: sparse.csr_array, gone: Index, tile: Index, kept: Index
-) -> tuple[Index, Index, Batch, sparse.csr_array]:
+) -> tuple[Index, Index, Tiles, sparse.csr_array]:
     """The insides and borders with -1 for padding, the factors, and what they take from the kept matrix."""
     gone = gone[np.argsort(tile, kind="stable")]
     group = np.unique(np.sort(tile), return_inverse=True)[1]
@@ -131,7 +131,7 @@ def _batch(
     update = sparse.csr_array(
         (fill[at, first, second], (border[at, first], border[at, second])), shape=(len(kept), len(kept))
     )
-    batch = Batch(
+    batch = Tiles(
         inside=narrow(np.maximum(inside, 0)),
         border=narrow(np.maximum(border, 0)),
         inverse=_single(inverse),

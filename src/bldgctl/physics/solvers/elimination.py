@@ -25,7 +25,7 @@ MOST_LEFT = 0.75
 Graph = list[set[int]]
 
 
-class Stage(NamedTuple):
+class EliminationLevel(NamedTuple):
     """The order of one level. Padding points to the first zone, and one past the matrix's last entry."""
 
     inside: Int[Array, "tile i"]
@@ -43,8 +43,8 @@ class Stage(NamedTuple):
     """The next level's entries, from this level's followed by each tile's fill."""
 
 
-class Order(NamedTuple):
-    stages: tuple[Stage, ...]
+class EliminationOrder(NamedTuple):
+    stages: tuple[EliminationLevel, ...]
     last: Int[Array, "zone zone"]
     """The entries of the dense block."""
 
@@ -58,7 +58,7 @@ class Factors(NamedTuple):
     last: Float[Array, "n n"]
 
 
-def choose_order(row: Index, column: Index, zones: int) -> Order:
+def choose_order(row: Index, column: Index, zones: int) -> EliminationOrder:
     """The order for a symmetric matrix with these entries, which include all of the diagonal."""
     stages = []
     while tiles := _best_tiles(row, column, zones):
@@ -66,7 +66,7 @@ def choose_order(row: Index, column: Index, zones: int) -> Order:
         stages.append(stage)
         zones = len(stage.kept)
     every = np.arange(zones)
-    return Order(tuple(stages), narrow(_find(row, column, zones, every[:, None], every)))
+    return EliminationOrder(tuple(stages), narrow(_find(row, column, zones, every[:, None], every)))
 
 
 def _best_tiles(row: Index, column: Index, zones: int) -> list[tuple[list[int], list[int]]]:
@@ -131,7 +131,7 @@ def _find(row: Index, column: Index, zones: int, one: Index, other: Index) -> In
 
 def _stage(
     row: Index, column: Index, zones: int, tiles: list[tuple[list[int], list[int]]]
-) -> tuple[Stage, Index, Index]:
+) -> tuple[EliminationLevel, Index, Index]:
     def table(lists: list[list[int]]) -> Index:
         width = max(1, *map(len, lists))
         return np.array([each + [zones] * (width - len(each)) for each in lists])
@@ -147,7 +147,7 @@ def _stage(
     lasting = (one >= 0) & (other >= 0)
     entry = np.full(len(one), -1)
     keys, entry[lasting] = np.unique((one * len(kept) + other)[lasting], return_inverse=True)
-    stage = Stage(
+    stage = EliminationLevel(
         inside=narrow(inside % zones),
         border=narrow(np.maximum(renumbered[border], 0)),
         kept=narrow(kept),
@@ -160,7 +160,7 @@ def _stage(
     return stage, keys // len(kept), keys % len(kept)
 
 
-def factorise(order: Order, entries: Float[Array, "entry k k"]) -> Factors:
+def factorise(order: EliminationOrder, entries: Float[Array, "entry k k"]) -> Factors:
     """Factor a positive definite matrix, given as a block of `k` unknowns a zone for each of its entries."""
     k = entries.shape[1]
 
@@ -185,7 +185,7 @@ def _invert(blocks: Array) -> Array:
     return cho_solve((lower, True), identity)
 
 
-def solve(order: Order, factors: Factors, right: Float[Array, "zone k"]) -> Float[Array, "zone k"]:
+def solve(order: EliminationOrder, factors: Factors, right: Float[Array, "zone k"]) -> Float[Array, "zone k"]:
     k, parts = right.shape[1], []
     for stage, coupling in zip(order.stages, factors.couplings, strict=True):
         parts.append(take(right, stage.inside).reshape(len(coupling), -1))

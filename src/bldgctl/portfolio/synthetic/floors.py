@@ -15,7 +15,7 @@ from bldgctl.errors import InputError
 MIN_ROOM_M2 = 8.0
 
 
-class Box(NamedTuple):
+class Rectangle(NamedTuple):
     """Metres from the floor's top left, along the middles of walls. A stretch of wall is a flat box."""
 
     left: float
@@ -31,10 +31,10 @@ class Box(NamedTuple):
     def height(self) -> float:
         return self.bottom - self.top
 
-    def grown(self, by: float) -> "Box":
-        return Box(self.left - by, self.top - by, self.right + by, self.bottom + by)
+    def grown(self, by: float) -> "Rectangle":
+        return Rectangle(self.left - by, self.top - by, self.right + by, self.bottom + by)
 
-    def part(self, start: float, stop: float, *, across: bool) -> "Box":
+    def part(self, start: float, stop: float, *, across: bool) -> "Rectangle":
         """The slice between two distances from the left if `across`, and else from the top."""
         if across:
             return self._replace(left=self.left + start, right=self.left + stop)
@@ -43,11 +43,11 @@ class Box(NamedTuple):
 
 @dataclass(frozen=True)
 class Floor:
-    rooms: tuple[Box, ...]
+    rooms: tuple[Rectangle, ...]
     corridors: frozenset[int]
     """Indices into `rooms`."""
-    doors: tuple[Box, ...]
-    windows: tuple[Box, ...]
+    doors: tuple[Rectangle, ...]
+    windows: tuple[Rectangle, ...]
 
     @property
     def size(self) -> tuple[float, float]:
@@ -75,17 +75,17 @@ def generate_floor(seed: int, rooms: int, area_m2: float | None = None, *, cutou
         raise InputError(f"Cannot fit {rooms} rooms in {area:g} m². Allow {MIN_ROOM_M2:g} m² a room or more.")
     spare = int(random.integers(3)) if cutouts and rooms >= 6 else 0
     width = math.sqrt(area * (rooms + spare) / rooms * random.uniform(1.1, 2.6))
-    outline = Box(0, 0, width, area * (rooms + spare) / rooms / width)
+    outline = Rectangle(0, 0, width, area * (rooms + spare) / rooms / width)
     parts = list(_divide(outline, rooms + spare, random))
     for _ in range(spare):
         parts.pop(_cutout(parts, outline, random))
     stretch = math.sqrt(area / sum(box.width * box.height for box, _ in parts))
-    boxes = tuple(Box(*(round(edge * stretch, 6) for edge in box)) for box, _ in parts)
+    boxes = tuple(Rectangle(*(round(edge * stretch, 6) for edge in box)) for box, _ in parts)
     corridors = frozenset(index for index, (_, corridor) in enumerate(parts) if corridor)
     return Floor(boxes, corridors, tuple(_doors(boxes, corridors, random)), tuple(_windows(boxes, random)))
 
 
-def _divide(box: Box, count: int, random: np.random.Generator) -> Iterator[tuple[Box, bool]]:
+def _divide(box: Rectangle, count: int, random: np.random.Generator) -> Iterator[tuple[Rectangle, bool]]:
     """`count` boxes that tile `box`, each with whether it is a corridor."""
     across = box.width > box.height
     long, short = max(box.width, box.height), min(box.width, box.height)
@@ -108,7 +108,7 @@ def _divide(box: Box, count: int, random: np.random.Generator) -> Iterator[tuple
         yield from _divide(box.part(cut, long, across=across), count - near, random)
 
 
-def _cutout(parts: list[tuple[Box, bool]], outline: Box, random: np.random.Generator) -> int:
+def _cutout(parts: list[tuple[Rectangle, bool]], outline: Rectangle, random: np.random.Generator) -> int:
     """The room to leave out: a large inner one now and then, and else one in a corner."""
     edges = np.array([np.isclose(box, outline).sum() for box, _ in parts])
     plain = np.array([not corridor for _, corridor in parts])
@@ -119,15 +119,17 @@ def _cutout(parts: list[tuple[Box, bool]], outline: Box, random: np.random.Gener
     return int(random.choice(np.flatnonzero(plain & (edges == edges[plain].max()))))
 
 
-def _shared(first: Box, second: Box) -> Box | None:
+def _shared(first: Rectangle, second: Rectangle) -> Rectangle | None:
     """The wall between two rooms."""
-    wall = Box(*np.maximum(first[:2], second[:2]).tolist(), *np.minimum(first[2:], second[2:]).tolist())
+    wall = Rectangle(*np.maximum(first[:2], second[:2]).tolist(), *np.minimum(first[2:], second[2:]).tolist())
     return wall if min(wall.width, wall.height) == 0 < max(wall.width, wall.height) else None
 
 
-def _doors(rooms: tuple[Box, ...], corridors: frozenset[int], random: np.random.Generator) -> Iterator[Box]:
+def _doors(
+    rooms: tuple[Rectangle, ...], corridors: frozenset[int], random: np.random.Generator
+) -> Iterator[Rectangle]:
     """One door for each room, on to a corridor where it has one."""
-    choices: dict[int, list[tuple[bool, float, Box]]] = {}
+    choices: dict[int, list[tuple[bool, float, Rectangle]]] = {}
     for first, second in combinations(range(len(rooms)), 2):
         if (wall := _shared(rooms[first], rooms[second])) and wall.width + wall.height > 1.5:
             for own, other in ((first, second), (second, first)):
@@ -139,7 +141,7 @@ def _doors(rooms: tuple[Box, ...], corridors: frozenset[int], random: np.random.
         yield wall.part(start, start + width, across=wall.width > 0)
 
 
-def _windows(rooms: tuple[Box, ...], random: np.random.Generator) -> Iterator[Box]:
+def _windows(rooms: tuple[Rectangle, ...], random: np.random.Generator) -> Iterator[Rectangle]:
     width = random.uniform(1.0, 2.6)
     for room in rooms:
         sides = [room.part(at, at, across=True) for at in (0, room.width)]

@@ -14,7 +14,7 @@ from bldgctl.building.directory import Building
 from bldgctl.building.times import parse_span
 from bldgctl.calibration.predict import Hindcast, hindcast
 from bldgctl.calibration.scores import Values, widths_by_row
-from bldgctl.report.page import Blocks, Picture, Text, count
+from bldgctl.report.page import Blocks, Paragraph, Picture, count
 from bldgctl.report.plots.floors import Floors
 from bldgctl.report.style import BLUE, FAINT, INK, ORANGE, PALE_BLUE, hour_ticks, legend, panels, short
 from bldgctl.runtime import use_device
@@ -41,7 +41,7 @@ def forecast_blocks(building: Building, saved: Mapping[str, Any]) -> Blocks:
             if not np.isnan(run.predicted_c - run.measured_c).all():
                 runs[side] = run
     if not runs:
-        yield Text(
+        yield Paragraph(
             "The telemetry no longer has readings for these days, so no forecast is drawn.", warning=True
         )
         return
@@ -143,7 +143,7 @@ def _error_maps(twin: Twin, runs: Mapping[str, Hindcast]) -> Blocks:
             )
         yield Picture(f"error-{lead}h", f"Error after {lead} h ({side})", figure, caption)
     if absent := [f"{lead} h" for lead in LEADS_H if lead not in found]:
-        yield Text(
+        yield Paragraph(
             f"There is no error map after {' or '.join(absent)}: no span has "
             "readings that far from its start."
         )

@@ -12,7 +12,7 @@ from bldgctl.building.directory import CALIBRATION, Building
 from bldgctl.calibration.scores import GUIDELINE_14
 from bldgctl.errors import InputError
 from bldgctl.physics.parameters import PARAMETERS
-from bldgctl.report.page import Blocks, Headline, Picture, Table, Text, count, number, spans_text
+from bldgctl.report.page import Blocks, Headline, Paragraph, Picture, Table, count, number, spans_text
 from bldgctl.report.plots.forecasts import forecast_blocks
 from bldgctl.report.style import BLUE, FAINT, ORANGE, PALE_BLUE, RED, legend, panels
 
@@ -33,7 +33,7 @@ def calibration_blocks(building: Building) -> Blocks:
     try:
         yield from forecast_blocks(building, saved)
     except InputError as error:
-        yield Text(f"Forecasts cannot be drawn. {error}", warning=True)
+        yield Paragraph(f"Forecasts cannot be drawn. {error}", warning=True)
 
     header = ("zone", "mean absolute error, °C", "mean of simulated less logged, °C")
     zones = [(zone["name"], number(zone["mae"]), number(zone["bias"], "+z.3f")) for zone in saved["zones"]]
@@ -64,21 +64,21 @@ def calibration_blocks(building: Building) -> Blocks:
 def _scores(saved: Mapping[str, Any], side: str) -> Blocks:
     scores, horizon = saved["ts_mae"], f"{saved['horizon_h']:g} h"
     yield Headline(f"{scores[side]:.2f} °C", f"{side} error of the simulator over {horizon}")
-    yield Text(
+    yield Paragraph(
         f"Fitted on {spans_text(saved['train'])} and validated on {spans_text(saved['validation'])}, with "
         f"{saved['physics']} physics, {saved['replay']} replay and "
         f"{count(saved['trials'], 'trial')}. TS-MAE is "
         "the mean absolute error of zone temperature, over all zones and steps of a forecast."
     )
     if not saved["validation"]:
-        yield Text("Nothing was held out, so these scores flatter the model.", warning=True)
+        yield Paragraph("Nothing was held out, so these scores flatter the model.", warning=True)
     rows = [(name, *(number(scores[prefix + each]) for each in SIDES)) for name, prefix in FORECASTS.items()]
     yield Table(f"TS-MAE over {horizon}, °C", ("forecast", *SIDES), rows)
     naive = [scores[prefix + side] for prefix in ("persistence_", "yesterday_")]
     if any(score is not None and score < scores[side] for score in naive):
-        yield Text(f"A naive forecast beats the calibrated model on the {side} days.", warning=True)
+        yield Paragraph(f"A naive forecast beats the calibrated model on the {side} days.", warning=True)
     grid = saved["grid_check"]
-    yield Text(
+    yield Paragraph(
         f"The full grid of {grid['cells']:,} cells is within "
         f"{saved['reduced_vs_grid_mae']:.3f} °C of the reduced "
         f"model on average, over {grid['steps']} steps."
@@ -99,7 +99,7 @@ def _scores(saved: Mapping[str, Any], side: str) -> Blocks:
         yield Table(
             "Hourly HVAC energy", ("meter", "hours", "mean, kW", "NMBE", "CV(RMSE)", "Guideline 14"), energy
         )
-        yield Text(
+        yield Paragraph(
             f"ASHRAE Guideline 14 allows an NMBE of ±{GUIDELINE_14['nmbe']:.0%} and a CV(RMSE) of "
             f"{GUIDELINE_14['cv_rmse']:.0%}. NMBE is positive when the model uses less than was logged."
         )
@@ -115,11 +115,11 @@ def _parameters(fitted: Mapping[str, Any], ensemble: Sequence[Mapping[str, Any]]
         "Most ranges are logarithmic. The other fits each left out a part of the training days.",
     )
     if vague := [name for name, entry in fitted.items() if not entry["determined"]]:
-        yield Text(
+        yield Paragraph(
             f"Not determined by the data, so not to be read as facts about the building: {', '.join(vague)}."
         )
     if bound := [name for name, entry in fitted.items() if entry["on_bound"]]:
-        yield Text(
+        yield Paragraph(
             f"On a bound: {', '.join(bound)}. Such a value may stand in for "
             "something that the model or the data lacks.",
             warning=True,

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bldgctl.building.directory import Building
-from bldgctl.report.page import Blocks, Headline, Picture, Table, Text, number, spans_text
+from bldgctl.report.page import Blocks, Headline, Paragraph, Picture, Table, number, spans_text
 from bldgctl.report.style import BLUE, FAINT, INK, ORANGE, RED, hour_ticks, legend, panels, short
 from bldgctl.twin.neural import read_learnt
 
@@ -20,7 +20,7 @@ def network_blocks(building: Building, kind: str) -> Blocks:
     result, figures = notes["result"], notes["figures"]
     scores, side = result["ts_mae"], result["checked_on"]
     yield Headline(f"{scores[side]:.2f} °C", f"{side} error of {title} over 24 h")
-    yield Text(
+    yield Paragraph(
         f"Trained for {result['steps']:,} steps on {spans_text(result['train'])} and validated on "
         f"{spans_text(result['validation'])}, with {result['replay']} replay."
     )
@@ -60,7 +60,7 @@ def network_blocks(building: Building, kind: str) -> Blocks:
             "Each model is trained on the last so many of the training days.",
         )
     else:
-        yield Text(f"For a learning curve, add --learning-curve to bldgctl train {kind}.")
+        yield Paragraph(f"For a learning curve, add --learning-curve to bldgctl train {kind}.")
 
 
 def _day(day: Mapping[str, Any]) -> Figure:

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 
 from bldgctl.building import fields
 from bldgctl.building.directory import Building
-from bldgctl.report.page import Blocks, Headline, Picture, Table, Text, count, some, spans_text
+from bldgctl.report.page import Blocks, Headline, Paragraph, Picture, Table, count, some, spans_text
 from bldgctl.report.plots.floors import Floors
 from bldgctl.report.style import BLUE, FAINT, PALE_BLUE, legend, panels, short
 from bldgctl.telemetry.quality import REASONS
@@ -39,7 +39,7 @@ def plan_blocks(building: Building, status: Mapping[str, Any]) -> Blocks:
     if not zones.plan.drawing:
         size = f"no drawing, {status['area_m2']:,.0f} m² given or assumed"
     yield Headline(count(len(zones.names), "zone"), size)
-    yield Text(f"Devices: {', '.join(kinds) or 'none yet'}.")
+    yield Paragraph(f"Devices: {', '.join(kinds) or 'none yet'}.")
 
     serves = np.asarray(equipment.plant.serves) > 0
     tints = colormaps["Pastel1"]([1, 2, 4, 3, 0, 5, 6, 7])[np.arange(len(serves)) % 8]
@@ -90,13 +90,13 @@ def data_blocks(building: Building, status: Mapping[str, Any]) -> Blocks:
         if weather["measured"]
         else "There is no measured weather."
     )
-    yield Text(
+    yield Paragraph(
         f"{count(logged['points'], 'point')}, every {logged['step_s'] / 60:g} min from "
         f"{spans_text([logged['start'] + '/' + logged['end']])}; {logged['rows_with_readings']:,} of "
         f"{logged['rows']:,} rows have readings. {outdoors}"
     )
     if names := logged["unlabelled_devices"]:
-        yield Text(f"In the telemetry but not in devices.yaml: {some(names)}.", warning=True)
+        yield Paragraph(f"In the telemetry but not in devices.yaml: {some(names)}.", warning=True)
     yield Picture(
         "data",
         "What was logged",
@@ -113,7 +113,7 @@ def data_blocks(building: Building, status: Mapping[str, Any]) -> Blocks:
         ]
         yield Table("Points with the most masked readings", ("point", "masked"), points, folded=True)
     else:
-        yield Text("No reading was masked on import.")
+        yield Paragraph("No reading was masked on import.")
     coverage = [
         (name, found["points"], f"{found['coverage']:.1%}") for name, found in logged["fields"].items()
     ]

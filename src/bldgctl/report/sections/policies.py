@@ -17,7 +17,17 @@ from bldgctl.control.env.actions import SETPOINTS
 from bldgctl.control.policies.file import read_policy
 from bldgctl.control.policies.registry import BASELINE, CURRENT
 from bldgctl.control.results import EVALUATION
-from bldgctl.report.page import Blocks, Headline, Picture, Table, Text, interval, number, percent, spans_text
+from bldgctl.report.page import (
+    Blocks,
+    Headline,
+    Paragraph,
+    Picture,
+    Table,
+    interval,
+    number,
+    percent,
+    spans_text,
+)
 from bldgctl.report.style import BLUE, FAINT, GREEN, INK, ORANGE, RED, hour_ticks, legend, panels, short
 
 TOTALS = {
@@ -58,7 +68,7 @@ def training_blocks(building: Building, file: str, key: str) -> Blocks:
             f"is {record['return']:.2f} and the time clock's {record['baseline_return']:.2f}: a gain of "
             f"{record['gain_pct']:+.1f}%."
         )
-    yield Text(words)
+    yield Paragraph(words)
     history = record.get("history") or {}
     curves = [name for name, values in history.items() if name != "steps" and isinstance(values, list)]
     if curves:
@@ -96,7 +106,7 @@ def evaluation_blocks(building: Building) -> Blocks:
                 "saving of {} on today's bill" if base == CURRENT else "return of {} over the time clock"
             )
             yield Headline(f"{gain:+.1f}%", f"simulated {meaning.format(name)}")
-    yield Text(
+    yield Paragraph(
         f"Every policy was simulated in the {saved['backend']} model, with "
         "the same weather and occupancy, for "
         f"{saved['days']:g} days: {spans_text(saved['spans'])}. "
@@ -104,7 +114,7 @@ def evaluation_blocks(building: Building) -> Blocks:
         "measured. Savings are of the bill of current, the building's own operation. Gains are in return, "
         "over baseline, which is the paper's time clock."
     )
-    yield from (Text(warning, warning=True) for warning in saved["warnings"])
+    yield from (Paragraph(warning, warning=True) for warning in saved["warnings"])
     rows = scores | {
         f"{name} (full grid)": score["grid"] for name, score in scores.items() if "grid" in score
     }

@@ -6,29 +6,29 @@ from typing import Any
 
 from bldgctl.building.directory import CALIBRATION, Building
 from bldgctl.control.results import EVALUATION, RECOMMENDATION, TRUSTED_FOR, rates_text
-from bldgctl.report.page import Blocks, Table, Text, interval, number, percent
+from bldgctl.report.page import Blocks, Paragraph, Table, interval, number, percent
 from bldgctl.twin.model import load_twin
 
 
 def trust_blocks(building: Building) -> Blocks:
     if not (building.path / CALIBRATION).exists():
-        yield Text(f"{TRUSTED_FOR['none']} It is not calibrated.", warning=True)
+        yield Paragraph(f"{TRUSTED_FOR['none']} It is not calibrated.", warning=True)
         return
     verdict = load_twin(building, warn=False).verdict
-    yield Text(TRUSTED_FOR[verdict["level"]], warning=verdict["level"] != "savings")
-    yield from map(Text, verdict["reasons"])
+    yield Paragraph(TRUSTED_FOR[verdict["level"]], warning=verdict["level"] != "savings")
+    yield from map(Paragraph, verdict["reasons"])
 
 
 def change_blocks(building: Building) -> Blocks:
     if (saved := building.read_result(RECOMMENDATION)) is None:
-        yield Text(f"No measures have been sought. Run bldgctl recommend {shlex.quote(building.name)}.")
+        yield Paragraph(f"No measures have been sought. Run bldgctl recommend {shlex.quote(building.name)}.")
         return
     rows = [*saved["measures"], *saved["to_check"]]
     if not rows:
-        yield Text("No simple measure saves money in the twin without adding discomfort.")
+        yield Paragraph("No simple measure saves money in the twin without adding discomfort.")
     for row in rows:
         yearly = "" if row["usd_per_year"] is None else f" It saves about ${row['usd_per_year']:,.0f} a year."
-        yield Text(f"{row['name']}: {row['words']}{yearly} {row['check']}".rstrip())
+        yield Paragraph(f"{row['name']}: {row['words']}{yearly} {row['check']}".rstrip())
 
 
 def saving_blocks(building: Building) -> Blocks:
@@ -48,7 +48,7 @@ def saving_blocks(building: Building) -> Blocks:
                 label, _cells(own, own["saving_usd_per_year"], own["saving_carbon_kg_per_year"], more_kh)
             )
     if not rows or rates is None:
-        yield Text(
+        yield Paragraph(
             f"Nothing has been compared with today's bill. Run bldgctl evaluate {shlex.quote(building.name)}."
         )
         return
@@ -57,7 +57,7 @@ def saving_blocks(building: Building) -> Blocks:
         ("measure or policy", "saving", "95% interval", "$ a year", "kg CO₂ a year", "added discomfort, K·h"),
         [(name, *cells) for name, cells in rows.items()],
     )
-    yield Text(rates_text(rates))
+    yield Paragraph(rates_text(rates))
 
 
 def _cells(score: Mapping[str, Any], usd: float | None, kg: float | None, more_kh: float) -> list[str | None]:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from bldgctl.building.directory import Building
 from bldgctl.field.trial.findings import findings
 from bldgctl.field.trial.verify import VERIFICATION
-from bldgctl.report.page import Blocks, Headline, Picture, Text
+from bldgctl.report.page import Blocks, Headline, Paragraph, Picture
 from bldgctl.report.style import BLUE, FAINT, GREEN, INK, legend, panels
 
 
@@ -22,9 +22,9 @@ def trial_blocks(building: Building) -> Blocks:
         where = "a practice trial" if result["practice"] else "the trial"
         yield Headline(f"{result['saving_pct']:.1f}%", f"of cost saved in {where} ({low:.1f} to {high:.1f})")
     for sentence in findings(result):
-        yield Text(sentence)
+        yield Paragraph(sentence)
     for warning in result["warnings"]:
-        yield Text(warning, warning=True)
+        yield Paragraph(warning, warning=True)
     if result["saving_pct"] is not None:
         yield Picture(
             "trial",

@@ -10,7 +10,7 @@ from bldgctl.building import fields
 from bldgctl.errors import InputError
 from bldgctl.telemetry.formats.base import number, numbers, position, rebuilt, texts
 from bldgctl.telemetry.readers.header import Header, NoRows, NoTable, Provider, Row, Sheet
-from bldgctl.telemetry.readers.sources import Source
+from bldgctl.telemetry.readers.sources import SourceFile
 from bldgctl.telemetry.units import split_unit
 
 MAX_XML_BYTES = 200_000_000
@@ -40,7 +40,7 @@ def read(sheet: Sheet) -> Sheet:
     return rebuilt(sheet, columns, {name: unit}, Provider("Green Button", marks="start", columns=known))
 
 
-def read_xml(source: Source) -> list[Sheet]:
+def read_xml(source: SourceFile) -> list[Sheet]:
     """A sheet for each kind of reading and length of interval. The finest that was delivered is used."""
     if source.path.stat().st_size > MAX_XML_BYTES:
         raise InputError(f"{source.label} is over the {MAX_XML_BYTES // 10**6} MB limit for XML. Split it.")

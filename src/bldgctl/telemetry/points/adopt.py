@@ -11,7 +11,7 @@ from bldgctl.building.yaml_edit import revised_text
 from bldgctl.errors import InputError
 from bldgctl.telemetry.notes import Notes, some
 from bldgctl.telemetry.points.guessing.names import key_of, type_of_tag
-from bldgctl.telemetry.points.map import Use
+from bldgctl.telemetry.points.map import MappedTrend
 from bldgctl.telemetry.units import FIELDS
 
 _OF_HANDLERS = {
@@ -22,7 +22,11 @@ _OF_BOILERS = {fields.WATER_TEMPERATURE, fields.WATER_SETPOINT}
 
 
 def adopt(
-    building: Building, devices: Sequence[Device], uses: Sequence[Use], stored: Sequence[str], notes: Notes
+    building: Building,
+    devices: Sequence[Device],
+    uses: Sequence[MappedTrend],
+    stored: Sequence[str],
+    notes: Notes,
 ) -> list[str]:
     """Add the air handlers and the heating plant of this import to devices.yaml, and name the rest.
 
@@ -70,7 +74,11 @@ def adopt(
 
 
 def _with_handlers(
-    building: Building, devices: list[Device], handlers: Sequence[str], logged: set[str], uses: Sequence[Use]
+    building: Building,
+    devices: list[Device],
+    handlers: Sequence[str],
+    logged: set[str],
+    uses: Sequence[MappedTrend],
 ) -> list[Device]:
     """One air handler serves every box. Of several, each serves the boxes whose points are filed under it."""
     boxes = [device for device in devices if device.type == "vav"]

@@ -12,7 +12,15 @@ from bldgctl.telemetry.meters import accumulates
 from bldgctl.telemetry.notes import Notes, counted, some
 from bldgctl.telemetry.points.draft import rule_for
 from bldgctl.telemetry.points.guessing.guess import guess
-from bldgctl.telemetry.points.map import PointFinder, PointsMap, Unused, Use, apply_map, matches, shift_ms
+from bldgctl.telemetry.points.map import (
+    MappedTrend,
+    PointFinder,
+    PointsMap,
+    Unused,
+    apply_map,
+    matches,
+    shift_ms,
+)
 from bldgctl.telemetry.points.unit_choice import Choice, choose_units
 from bldgctl.telemetry.readers.header import Provider
 from bldgctl.telemetry.timestamps.align import Trend
@@ -23,7 +31,7 @@ from bldgctl.telemetry.units import FIELDS, Unit
 class Chosen:
     trends: list[Trend]
     """Those that have readings."""
-    uses: list[Use] = field(default_factory=list)
+    uses: list[MappedTrend] = field(default_factory=list)
     units: list[Unit] = field(default_factory=list)
     unused: dict[Trend, Unused] = field(default_factory=dict)
 
@@ -94,12 +102,12 @@ def choose(
     return chosen
 
 
-def shift_of(use: Use, points: PointsMap) -> int:
+def shift_of(use: MappedTrend, points: PointsMap) -> int:
     """Milliseconds to add to a point's times."""
     return next((shift_ms(by) for pattern, by in points.shift.items() if matches(pattern, use.column)), 0)
 
 
-def service_of(use: Use) -> Provider | None:
+def service_of(use: MappedTrend) -> Provider | None:
     """The weather service whose reading this is. A rule of the map makes a dated one the building's own."""
     provider = use.trend.point.provider
     return (
@@ -107,7 +115,7 @@ def service_of(use: Use) -> Provider | None:
     )
 
 
-def _question(use: Use, choice: Choice) -> Unused:
+def _question(use: MappedTrend, choice: Choice) -> Unused:
     names = [unit.name for unit in choice.units]
     if FIELDS[use.rule.field] == "W" and accumulates(use.trend.values):
         names = [unit.name for unit in choice.units if unit.is_amount]

@@ -9,7 +9,7 @@ from pathlib import Path
 from bldgctl.building.directory import Building
 from bldgctl.building.files import write_text
 from bldgctl.telemetry.convert import Series
-from bldgctl.telemetry.points.map import PointFinder, PointsMap, Unused, Use, loose
+from bldgctl.telemetry.points.map import MappedTrend, PointFinder, PointsMap, Unused, loose
 from bldgctl.telemetry.timestamps.align import Trend
 from bldgctl.telemetry.units import find_unit
 
@@ -128,7 +128,7 @@ def _tails(trend: Trend) -> list[str]:
     return ["/".join(parts[start:]) for start in reversed(range(len(parts)))]
 
 
-def _candidates(use: Use) -> Iterator[tuple[str, str]]:
+def _candidates(use: MappedTrend) -> Iterator[tuple[str, str]]:
     """Patterns with their devices: first with the device's number or name captured, then plain."""
     device, tails = use.rule.device, _tails(use.trend)
     if use.by_file and use.trend.point.name:

@@ -119,7 +119,7 @@ class PointsMap(Schema):
 
 
 @dataclass(frozen=True)
-class Use:
+class MappedTrend:
     """A trend, and the column that it feeds. The rule's `device` is a plain name here."""
 
     trend: Trend
@@ -194,11 +194,11 @@ def is_wild(pattern: str) -> bool:
     return "*" in pattern or bool(CAPTURE.search(pattern))
 
 
-def apply_map(trends: Sequence[Trend], points: PointsMap) -> tuple[list[Use], list[Trend], list[str]]:
+def apply_map(trends: Sequence[Trend], points: PointsMap) -> tuple[list[MappedTrend], list[Trend], list[str]]:
     """The uses that the map and `device@field` headings give, the trends left over, and idle patterns."""
     finder = PointFinder(trends)
     dropped = _matching(finder, (pattern for pattern in points.ignore if not is_wild(pattern)))
-    uses: list[Use] = []
+    uses: list[MappedTrend] = []
     taken: set[Trend] = set()
     idle = []
     for rule in points.points:
@@ -209,7 +209,9 @@ def apply_map(trends: Sequence[Trend], points: PointsMap) -> tuple[list[Use], li
         for trend, captured in found.items():
             if trend not in dropped and (rule.combine or trend not in taken):
                 uses.append(
-                    Use(trend, rule.model_copy(update={"device": _device(rule, captured, trend)}), "map")
+                    MappedTrend(
+                        trend, rule.model_copy(update={"device": _device(rule, captured, trend)}), "map"
+                    )
                 )
                 taken.update(() if rule.combine else [trend])
     dropped |= {use.trend for use in uses}
@@ -250,7 +252,7 @@ def _device(rule: Rule, captured: dict[str, str], trend: Trend) -> str:
     return fields.WEATHER if rule.field in WEATHER_FIELDS else device
 
 
-def _by_format(trends: Iterable[Trend], taken: set[str]) -> Iterator[Use]:
+def _by_format(trends: Iterable[Trend], taken: set[str]) -> Iterator[MappedTrend]:
     """A weather service's readings are stored apart, so they never compete with the building's own."""
     for trend in trends:
         provider = trend.point.provider
@@ -260,14 +262,14 @@ def _by_format(trends: Iterable[Trend], taken: set[str]) -> Iterator[Use]:
             and (provider.weather or column not in taken)
         ):
             device, _, field = column.rpartition("@")
-            yield Use(
+            yield MappedTrend(
                 trend, plain_rule(device, field, logged="regularly", checks=not provider.weather), "format"
             )
 
 
-def _by_heading(trends: Iterable[Trend]) -> Iterator[Use]:
+def _by_heading(trends: Iterable[Trend]) -> Iterator[MappedTrend]:
     for trend in trends:
         device, _, field = trend.point.title.partition("@")
         if device.strip() and (field := field.strip().lower()) in FIELDS:
             device = fields.WEATHER if device.strip().lower() == fields.WEATHER else device.strip()
-            yield Use(trend, plain_rule(device, field), "heading")
+            yield MappedTrend(trend, plain_rule(device, field), "heading")

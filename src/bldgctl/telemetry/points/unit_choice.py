@@ -10,7 +10,7 @@ import numpy as np
 from bldgctl.building import fields
 from bldgctl.errors import InputError, suggest
 from bldgctl.telemetry.notes import GUESSES, Notes
-from bldgctl.telemetry.points.map import Use
+from bldgctl.telemetry.points.map import MappedTrend
 from bldgctl.telemetry.quality import believable
 from bldgctl.telemetry.resample import Values
 from bldgctl.telemetry.units import FIELDS, NO_UNIT, Unit, find_unit, names_for, unit_named
@@ -33,7 +33,7 @@ class Choice(NamedTuple):
     """Whether they come from the values."""
 
 
-def choose_units(uses: Sequence[Use], notes: Notes) -> list[Choice]:
+def choose_units(uses: Sequence[MappedTrend], notes: Notes) -> list[Choice]:
     stated = [_stated(use, notes) for use in uses]
     samples = [
         believable(use.trend.values) if unit is None else np.empty(0)
@@ -102,7 +102,7 @@ def unit_in_name(name: str) -> list[Unit]:
     ]
 
 
-def _stated(use: Use, notes: Notes) -> Unit | None:
+def _stated(use: MappedTrend, notes: Notes) -> Unit | None:
     point, field = use.trend.point, use.rule.field
     written = find_unit(point.unit)
     sure = written and written.suits(field) and (point.mixed_units or point.provider)
@@ -126,12 +126,12 @@ def _stated(use: Use, notes: Notes) -> Unit | None:
     return next((unit for unit in named if unit.suits(field)), None)
 
 
-def _peers(use: Use) -> tuple[str, bool]:
+def _peers(use: MappedTrend) -> tuple[str, bool]:
     """Points of one field share a unit, but air handlers are far larger than boxes."""
     return use.rule.field.replace("setpoint", "sensor"), bool(re.search("ahu|rtu|air", use.rule.device, re.I))
 
 
-def _by_size(use: Use, own: float, peaks: Sequence[float], *, imperial: bool) -> list[str]:
+def _by_size(use: MappedTrend, own: float, peaks: Sequence[float], *, imperial: bool) -> list[str]:
     """The units that fit readings up to `own`, beside like points that reach `peaks`."""
     field, peak, words = use.rule.field, float(np.median(peaks)), use.trend.point.title.lower()
     base, large = FIELDS[field], _peers(use)[1]

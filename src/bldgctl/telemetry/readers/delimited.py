@@ -25,7 +25,7 @@ from bldgctl.telemetry.formats.registry import find_table
 from bldgctl.telemetry.notes import FILES, Notes, counted
 from bldgctl.telemetry.readers.header import HEAD_ROWS, TIME_WORD, Header, NoTable, Row, Sheet
 from bldgctl.telemetry.readers.numbers import BLANKS, is_value, plain_floats
-from bldgctl.telemetry.readers.sources import Source
+from bldgctl.telemetry.readers.sources import SourceFile
 from bldgctl.telemetry.timestamps.parse import split_stamp
 
 MAX_COLUMNS = 20_000
@@ -52,7 +52,7 @@ codecs.register_error(_STRAY_BYTES, _as_cp1252)
 
 
 def read_delimited(
-    source: Source, scratch: Path, notes: Notes, *, encoding: str | None, decimal: str | None
+    source: SourceFile, scratch: Path, notes: Notes, *, encoding: str | None, decimal: str | None
 ) -> Sheet:
     path = _as_utf8(source, scratch, encoding, notes)
     with path.open(encoding="utf-8-sig", newline="") as file:
@@ -94,7 +94,7 @@ def text_columns(rows: Sequence[Row], width: int) -> list[pa.ChunkedArray]:
     ]
 
 
-def _as_utf8(source: Source, scratch: Path, encoding: str | None, notes: Notes) -> Path:
+def _as_utf8(source: SourceFile, scratch: Path, encoding: str | None, notes: Notes) -> Path:
     with source.path.open("rb") as file:
         head = file.read(4096)
     marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)

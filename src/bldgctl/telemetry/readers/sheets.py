@@ -20,7 +20,7 @@ from bldgctl.telemetry.formats.registry import find_table, interpret
 from bldgctl.telemetry.notes import FILES, Notes
 from bldgctl.telemetry.readers.delimited import read_delimited, text_columns
 from bldgctl.telemetry.readers.header import HEAD_ROWS, Header, NoRows, NoTable, Provider, Sheet
-from bldgctl.telemetry.readers.sources import Source
+from bldgctl.telemetry.readers.sources import SourceFile
 from bldgctl.telemetry.table import MAX_CELLS
 from bldgctl.telemetry.units import FIELDS
 
@@ -28,7 +28,7 @@ MAX_WORKBOOK_BYTES = 500_000_000
 
 
 def read_sheets(
-    source: Source,
+    source: SourceFile,
     scratch: Path,
     notes: Notes,
     *,
@@ -42,7 +42,7 @@ def read_sheets(
 
 
 def _sheets(
-    source: Source, scratch: Path, notes: Notes, encoding: str | None, decimal: str | None
+    source: SourceFile, scratch: Path, notes: Notes, encoding: str | None, decimal: str | None
 ) -> list[Sheet]:
     with source.path.open("rb") as file:
         head = file.read(200)
@@ -58,7 +58,7 @@ def _sheets(
     return [read_delimited(source, scratch, notes, encoding=encoding, decimal=decimal)]
 
 
-def _parquet(source: Source, decimal: str | None) -> Sheet:
+def _parquet(source: SourceFile, decimal: str | None) -> Sheet:
     try:
         with pq.ParquetFile(source.path) as file:
             if file.metadata.num_rows * file.metadata.num_columns > MAX_CELLS:
@@ -99,7 +99,7 @@ def _simple(column: pa.ChunkedArray) -> pa.ChunkedArray:
         return pa.chunked_array([pa.nulls(len(column), pa.string())])
 
 
-def _workbook(source: Source, decimal: str | None, notes: Notes) -> list[Sheet]:
+def _workbook(source: SourceFile, decimal: str | None, notes: Notes) -> list[Sheet]:
     with zipfile.ZipFile(source.path) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES:
             raise InputError(

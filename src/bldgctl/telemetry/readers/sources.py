@@ -36,7 +36,7 @@ PACKED = (".zip", ".gz")
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceFile:
     path: Path
     label: str
     """How messages name it."""
@@ -46,10 +46,10 @@ class Source:
     """Whether the user named this very file, so that it must be readable."""
 
 
-def find_sources(paths: Iterable[Path], scratch: Path, notes: Notes) -> list[Source]:
+def find_sources(paths: Iterable[Path], scratch: Path, notes: Notes) -> list[SourceFile]:
     """Every file to read, in the order given and then by name. Packed files are unpacked into `scratch`."""
     finder = _SourceFinder(scratch, notes)
-    found: list[Source] = []
+    found: list[SourceFile] = []
     for path in paths:
         try:
             inside = list(finder.walk(path))
@@ -68,13 +68,15 @@ class _SourceFinder:
         self.scratch, self.notes = scratch, notes
         self.bytes = self.files = 0
 
-    def walk(self, path: Path) -> Iterator[Source]:
+    def walk(self, path: Path) -> Iterator[SourceFile]:
         if not path.is_dir():
             parts = (path.absolute().parent.name, path.stem)
             if not path.is_file():  # a pipe can be read only once
                 with path.open("rb") as stream:
                     copy = self._copy(stream, path.name, str(path))
-            yield from self._open(Source(path if path.is_file() else copy, str(path), parts, named=True), 0)
+            yield from self._open(
+                SourceFile(path if path.is_file() else copy, str(path), parts, named=True), 0
+            )
             return
         for folder, children, names in os.walk(path):
             children[:] = sorted(
@@ -84,7 +86,7 @@ class _SourceFinder:
                 relative = file.relative_to(path)
                 if self._wanted(relative.parts, str(file)) and file.is_file():
                     trail = (path.resolve().name, *relative.parent.parts, file.stem)
-                    yield from self._open(Source(file, str(file), trail, named=False), 0)
+                    yield from self._open(SourceFile(file, str(file), trail, named=False), 0)
 
     def _wanted(self, parts: tuple[str, ...], label: str) -> bool:
         if not parts or any(map(_hidden, parts)):
@@ -93,7 +95,7 @@ class _SourceFinder:
             self.notes.add(label, "skipped, as not a kind of file that holds trend logs.", FILES)
         return wanted
 
-    def _open(self, source: Source, depth: int) -> Iterator[Source]:
+    def _open(self, source: SourceFile, depth: int) -> Iterator[SourceFile]:
         with source.path.open("rb") as file:
             magic = file.read(4)
         try:
@@ -102,7 +104,7 @@ class _SourceFinder:
                 with gzip.open(source.path) as stream:
                     path = self._copy(stream, name, source.label)
                 parts = (*source.parts[:-1], PurePosixPath(name).stem)
-                yield from self._open(Source(path, source.label, parts, source.named), depth + 1)
+                yield from self._open(SourceFile(path, source.label, parts, source.named), depth + 1)
             elif magic in (b"PK\3\4", b"PK\5\6") and not _is_workbook(source.path):
                 yield from self._unzip(source, depth)
             else:
@@ -119,7 +121,7 @@ class _SourceFinder:
                 f"{source.label} needs a password or an unusual decompressor. Unpack it first."
             ) from None
 
-    def _unzip(self, source: Source, depth: int) -> Iterator[Source]:
+    def _unzip(self, source: SourceFile, depth: int) -> Iterator[SourceFile]:
         if depth >= MAX_DEPTH:
             raise InputError(f"{source.label} is packed more than {MAX_DEPTH} deep. Unpack it first.")
         with zipfile.ZipFile(source.path) as archive:
@@ -133,7 +135,7 @@ class _SourceFinder:
                 with archive.open(member) as stream:
                     path = self._copy(stream, name.name, label)
                 parts = (source.parts[-1], *name.parent.parts, name.stem)
-                yield from self._open(Source(path, label, parts, named=False), depth + 1)
+                yield from self._open(SourceFile(path, label, parts, named=False), depth + 1)
 
     def _copy(self, stream: IO[bytes] | gzip.GzipFile, name: str, label: str) -> Path:
         path = Path(tempfile.mkdtemp(dir=self.scratch), f"_{name}"[-100:].lstrip("_") or "file")

@@ -27,7 +27,8 @@ _SHORT_GAP_S = 7200.0
 @dataclass(frozen=True)
 class Weather:
     table: pd.DataFrame
-    """`outside_c`, `dew_point_c`, `cloud_cover`, `sky_c`, `ghi`, `dni`, `dhi`, `sun_zenith_deg` and `sun_azimuth_deg`.
+    """`outside_c`, `dew_point_c`, `cloud_cover`, `sky_c`, `ghi`, `dni`, `dhi`, `sun_zenith_deg` and
+    `sun_azimuth_deg`.
 
     Irradiance is in W/m², the mean over the step that ends at the row. The sun's position is at mid-step,
     with the azimuth clockwise from north.

@@ -22,7 +22,7 @@ from bldgctl.telemetry.points.guessing.names import (
 )
 from bldgctl.telemetry.points.guessing.owners import Guess, named, told_apart
 from bldgctl.telemetry.points.guessing.senses import field_for
-from bldgctl.telemetry.points.map import WEATHER_FIELDS, Unused, Use, plain_rule
+from bldgctl.telemetry.points.map import WEATHER_FIELDS, MappedTrend, Unused, plain_rule
 from bldgctl.telemetry.points.unit_choice import unit_in_name
 from bldgctl.telemetry.readers.header import VALUE_WORD
 from bldgctl.telemetry.timestamps.align import Trend
@@ -40,7 +40,7 @@ _OF_HANDLERS = frozenset({"mixed", "return", "fan", "duct"})
 
 def guess(
     trends: Sequence[Trend], devices: Sequence[Device], stored: Sequence[str]
-) -> tuple[list[Use], dict[Trend, Unused]]:
+) -> tuple[list[MappedTrend], dict[Trend, Unused]]:
     """The uses that names suggest, and why other trends have none. `stored` are earlier imports' columns."""
     reader = NameReader(devices)
     tables: dict[tuple[str, ...], list[Trend]] = {}
@@ -291,7 +291,7 @@ def _is_doubtful(name: Name, plain: set[Key]) -> bool:
     )
 
 
-def _without_rivals(guesses: Sequence[Guess], unused: dict[Trend, Unused]) -> list[Use]:
+def _without_rivals(guesses: Sequence[Guess], unused: dict[Trend, Unused]) -> list[MappedTrend]:
     """Of the guesses at one column, keep the least doubtful, and those that add to it or continue it."""
     kept: dict[tuple[str, str], list[Guess]] = {}
     summed = set()
@@ -304,7 +304,7 @@ def _without_rivals(guesses: Sequence[Guess], unused: dict[Trend, Unused]) -> li
             rivals.append(one)
             summed |= {point} if rival else set()
     return [
-        Use(
+        MappedTrend(
             one.trend,
             plain_rule(*point, combine="sum" if point in summed else None),
             "guess",
