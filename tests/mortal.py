@@ -9,7 +9,7 @@ _context = multiprocessing.get_context("forkserver")
 _context.set_forkserver_preload(
     [
         f"bldgctl.{module}"
-        for module in ("cli.app", "telemetry.importing", "calibration.calibrating", "control.training")
+        for module in ("cli.app", "telemetry.import_files", "calibration.calibrate", "control.rl.train")
     ]
 )
 
