@@ -87,3 +87,16 @@ def test_a_directory_of_format_1_opens_whole_and_gives_its_old_numbers(cli, root
         np.testing.assert_allclose(
             now[name][8 * 12 : 16 * 12], then[name][8 * 12 : 16 * 12], atol=tolerance_k
         )
+
+
+@pytest.mark.slow
+def test_a_directory_of_format_2_opens_whole_and_gives_its_old_numbers(cli, root):
+    """Synthetic, as that of format 1 is."""
+    shutil.copytree(PROJECT / "tests/fixtures/format-2", root)
+    assert not any(result["stale"] for result in cli("status", "office", "--json").json["results"])
+    assert (
+        cli("predict", "office", "--start", "2023-05-03", "--hours", 6, "--out", root / "now.csv").code == 0
+    )
+    now, then = (pd.read_csv(root / name).filter(like="zone_air") for name in ("now.csv", "physics.csv"))
+    np.testing.assert_allclose(now, then, atol=0.01)
+    assert cli("simulate", "office", "--policy", "sac", "--start", "2023-05-03", "--days", 1).code == 0

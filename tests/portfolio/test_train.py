@@ -20,7 +20,8 @@ def buildings(root):
 
 @pytest.mark.slow
 def test_one_policy_beats_the_time_clock_in_a_building_of_another_size(cli, root):
-    line = "portfolio", "train", "--hold-out", "unseen", "--steps", 3000, "--train", "2023-03-06/2023-03-13"
+    seasons = "--train", "2023-03-06/2023-03-13", "--train", "2023-08-07/2023-08-14"
+    line = "portfolio", "train", "--hold-out", "unseen", "--steps", 15_000, *seasons
     result = cli(*line, "--json").json
     record = read_policy(root / "shared.safetensors")[1]
     assert result["trained_on"] == list(record["buildings"]) == ["one", "two"]

@@ -95,6 +95,9 @@ class Misfit:
             for name, value in self._measured.items()
         }
         self._known = known
+        self._scored = {
+            n: blocks(np.float32(~np.isnan(v)), stride, steps) > 0 for n, v in self._measured.items()
+        }
         self.share = self._laid_out(known)
         """How much of each error's block was measured."""
         self.channel = self._laid_out(
@@ -130,8 +133,12 @@ class Misfit:
 
     def levels(self, forecast: Quantities) -> Errors:
         """Forecasts at the fit's step, laid out and scaled as their errors are."""
-        scored = {n: np.where(self._known[n] > 0, self._blocks(n, forecast[n], 1), 0) for n in self.names}
-        return self._laid_out({name: level / self._sizes[name] for name, level in scored.items()})
+        found = {}
+        for name, scored in self._scored.items():
+            rows = np.where(scored, forecast[name][..., : scored.shape[-2], :], 0)
+            share = np.maximum(self._blocks(name, scored.astype(np.float32), 1), 1e-3)
+            found[name] = self._blocks(name, rows, 1) / share / self._sizes[name]
+        return self._laid_out(found)
 
     def means(self, values: Errors) -> Floats:
         """By channel."""
