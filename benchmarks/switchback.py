@@ -18,7 +18,7 @@ from bldgctl import api
 from bldgctl.building import fields
 from bldgctl.building.directory import Building, building_at
 from bldgctl.building.times import Span, parse_time
-from bldgctl.building.yamlfile import update_yaml
+from bldgctl.building.yaml_files.yamlfile import update_yaml
 from bldgctl.energyplus.backend import open_backend
 from bldgctl.field.site import BuildingCalendar
 from bldgctl.field.trial.findings import findings

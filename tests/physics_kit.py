@@ -7,7 +7,7 @@ import numpy as np
 
 from bldgctl.building.config import Config
 from bldgctl.building.devices import Device
-from bldgctl.building.zones import divide
+from bldgctl.building.layout.zones import divide
 from bldgctl.floorplan.onboard import plan_from_array
 from bldgctl.physics.envelope.geometry import summarise
 from bldgctl.physics.envelope.mesh import build_mesh

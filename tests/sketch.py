@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bldgctl.building.plan import Plan
+from bldgctl.building.layout.plan import Plan
 from bldgctl.floorplan.strokes.masks import Image, Labels, grow, resized, shrink
 from bldgctl.portfolio.synthetic.floors import Floor, Rectangle
 

@@ -11,8 +11,8 @@ from safetensors.numpy import save_file
 from bldgctl.building import fields
 from bldgctl.building.devices import Device
 from bldgctl.building.directory import open_building
-from bldgctl.building.schematic import schematic_plan
-from bldgctl.building.zones import divide
+from bldgctl.building.layout.schematic import schematic_plan
+from bldgctl.building.layout.zones import divide
 from bldgctl.floorplan.onboard import onboard, plan_from_array
 from bldgctl.status import status
 from bldgctl.telemetry.table import store

@@ -11,7 +11,7 @@ from bldgctl.control.simulate import simulate
 from bldgctl.demo.demo import demo
 from bldgctl.errors import InputError
 from bldgctl.export.export import export
-from bldgctl.field.practice import practice
+from bldgctl.field.rehearsal.practice import practice
 from bldgctl.field.run import check_bacnet, release, run
 from bldgctl.field.trial.verify import verify
 from bldgctl.floorplan.label import label

@@ -12,7 +12,7 @@ from safetensors import SafetensorError, safe_open
 
 from bldgctl.building import fields
 from bldgctl.building.directory import CALIBRATION, DEVICES, PLAN, TELEMETRY, Building, Root, open_building
-from bldgctl.building.zones import Zones
+from bldgctl.building.layout.zones import Zones
 from bldgctl.errors import InputError
 from bldgctl.telemetry.coverage import best_spans, field_coverage
 from bldgctl.telemetry.table import Telemetry, load_telemetry

@@ -12,8 +12,8 @@ from safetensors import SafetensorError, safe_open
 from bldgctl.building import fields
 from bldgctl.building.devices import Device
 from bldgctl.building.directory import CALIBRATION, DEVICES, TELEMETRY, Building
-from bldgctl.building.plan import Plan
-from bldgctl.building.zones import Zones, divide, divide_with_boxes
+from bldgctl.building.layout.plan import Plan
+from bldgctl.building.layout.zones import Zones, divide, divide_with_boxes
 from bldgctl.errors import InputError
 
 PEAK = 0.99

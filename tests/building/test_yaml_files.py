@@ -9,7 +9,7 @@ from bldgctl.building.config import Config
 from bldgctl.building.devices import Devices
 from bldgctl.building.directory import building_at, open_building
 from bldgctl.building.times import parse_duration, parse_span, parse_time
-from bldgctl.building.yamlfile import read_yaml, update_yaml
+from bldgctl.building.yaml_files.yamlfile import read_yaml, update_yaml
 from bldgctl.control.settings import Settings
 from bldgctl.errors import InputError
 

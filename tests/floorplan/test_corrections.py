@@ -1,7 +1,7 @@
 import pytest
 
 from bldgctl.building.directory import Building
-from bldgctl.building.yaml_edit import revised_text
+from bldgctl.building.yaml_files.editing import revised_text
 from bldgctl.errors import InputError
 from bldgctl.floorplan.corrections import Corrections, DrawingCorrections, Stroke, read_corrections
 

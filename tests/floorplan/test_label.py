@@ -8,10 +8,10 @@ import yaml
 from bldgctl.building import fields
 from bldgctl.building.devices import Device, Devices
 from bldgctl.building.directory import Building
-from bldgctl.building.plan import AIR, INNER_WALL, OUTER_WALL, OUTSIDE, Plan
-from bldgctl.building.schematic import schematic_plan
-from bldgctl.building.yaml_edit import revised_text
-from bldgctl.building.yamlfile import read_yaml
+from bldgctl.building.layout.plan import AIR, INNER_WALL, OUTER_WALL, OUTSIDE, Plan
+from bldgctl.building.layout.schematic import schematic_plan
+from bldgctl.building.yaml_files.editing import revised_text
+from bldgctl.building.yaml_files.yamlfile import read_yaml
 from bldgctl.floorplan.label import label, write_generated
 from bldgctl.telemetry.table import store
 

@@ -6,7 +6,7 @@ from floorplan_kit import offices, with_pillow
 from PIL import Image, ImageDraw
 
 from bldgctl.building.directory import open_building
-from bldgctl.building.plan import OUTSIDE
+from bldgctl.building.layout.plan import OUTSIDE
 from bldgctl.portfolio.synthetic.floors import generate_floor
 
 

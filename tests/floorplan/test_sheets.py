@@ -10,7 +10,7 @@ from PIL import Image
 
 from bldgctl.building.devices import Device
 from bldgctl.building.directory import open_building
-from bldgctl.building.zones import locate
+from bldgctl.building.layout.zones import locate
 from bldgctl.errors import InputError
 from bldgctl.floorplan.label import label
 from bldgctl.floorplan.onboard import onboard

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from bldgctl.building.directory import open_building
+from bldgctl.building.layout.zones import divide
 from bldgctl.building.times import parse_span
-from bldgctl.building.zones import divide
 from bldgctl.errors import InputError
 from bldgctl.recipes import sources
 from bldgctl.recipes.catalogue import ensure, load_recipe, recipe_folders

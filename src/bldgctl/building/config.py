@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from bldgctl.building.operation import Band, OperationRules, Weekday, ascending
-from bldgctl.building.typed import Hour, Usual, day_names
-from bldgctl.building.yamlfile import Schema
+from bldgctl.building.yaml_files.typed import Hour, Usual, day_names
+from bldgctl.building.yaml_files.yamlfile import Schema
 from bldgctl.errors import InputError, suggest
 
 FORMAT = 2

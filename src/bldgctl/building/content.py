@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from bldgctl.building.yamlfile import read_plain
+from bldgctl.building.yaml_files.yamlfile import read_plain
 
 NOTHING = "empty"
 """The digest of settings that set nothing, which are the same as none."""

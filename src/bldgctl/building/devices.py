@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
-from bldgctl.building.typed import BOX_FLOW, HEAT_OUTPUT, PLANT_OUTPUT
-from bldgctl.building.yamlfile import Schema
+from bldgctl.building.yaml_files.typed import BOX_FLOW, HEAT_OUTPUT, PLANT_OUTPUT
+from bldgctl.building.yaml_files.yamlfile import Schema
 from bldgctl.errors import suggest
 from bldgctl.physics.hvac.kinds import KINDS
 

@@ -23,8 +23,8 @@ from bldgctl.building.config import FORMAT, Config
 from bldgctl.building.content import NOTHING, content_digest
 from bldgctl.building.devices import Device, Devices
 from bldgctl.building.files import remove_scratch, sha256, write_json, write_text
-from bldgctl.building.plan import Plan
-from bldgctl.building.yamlfile import read_yaml, warn_of_near_misses
+from bldgctl.building.layout.plan import Plan
+from bldgctl.building.yaml_files.yamlfile import read_yaml, warn_of_near_misses
 from bldgctl.errors import InputError, suggest
 
 log = logging.getLogger(__name__)

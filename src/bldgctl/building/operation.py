@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from bldgctl.building.typed import Hour, day_names
-from bldgctl.building.yamlfile import Schema
+from bldgctl.building.yaml_files.typed import Hour, day_names
+from bldgctl.building.yaml_files.yamlfile import Schema
 
 
 def ascending(pair: tuple[float, float]) -> tuple[float, float]:

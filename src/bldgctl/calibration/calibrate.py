@@ -17,9 +17,7 @@ from bldgctl.building import fields
 from bldgctl.building.directory import CALIBRATION, MODEL_INPUTS, Root, open_building
 from bldgctl.building.times import parse_duration
 from bldgctl.calibration.operation import learn_operation, with_shifts
-from bldgctl.calibration.physical.database import Database
 from bldgctl.calibration.physical.diagnostics import describe_parameters
-from bldgctl.calibration.physical.journal import STUDIES, Journal, Study
 from bldgctl.calibration.physical.judging import judge
 from bldgctl.calibration.physical.misfit import Floats
 from bldgctl.calibration.physical.priors import priors_from_logs
@@ -27,6 +25,8 @@ from bldgctl.calibration.physical.refinement import STEPS, Refined, refine
 from bldgctl.calibration.physical.sample import TrainingSet
 from bldgctl.calibration.physical.search import Sampler, basins, search
 from bldgctl.calibration.physical.space import make_space
+from bldgctl.calibration.physical.studies.database import Database
+from bldgctl.calibration.physical.studies.journal import STUDIES, Journal, Study
 from bldgctl.calibration.split import choose_split
 from bldgctl.calibration.verdict import verdict
 from bldgctl.errors import InputError, suggest

@@ -33,7 +33,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Serve a simulated building as a BACnet device on this machine, to rehearse `run` and `verify` on."""
-    from bldgctl.field.practice import practice
+    from bldgctl.field.rehearsal.practice import practice
 
     result = practice(
         name, start=start, days=days, backend=backend, port=port, speed=speed, seed=seed, root=root

@@ -18,9 +18,8 @@ from bldgctl.control.env.scenario import HOUR, LEAD, Exogenous, Scenario
 from bldgctl.control.policies.base import Policy, Steering, begin, steer
 from bldgctl.control.policies.scheduled import Scheduled
 from bldgctl.control.policies.user import CallbackPolicy
-from bldgctl.physics.signals import Action, Outputs
+from bldgctl.physics.signals import Action, Detailed, Outputs
 from bldgctl.physics.simulator import energy_balance
-from bldgctl.physics.solvers.grid import Grid, check_residual
 
 Carry = tuple[State, Steering]
 
@@ -81,7 +80,7 @@ def _run(
         carry, records = jax.lax.scan(decision, carry, length=steps // policy.hold)
         return carry, jax.tree.map(lambda value: value.reshape(steps, *value.shape[2:]), records)
 
-    if isinstance(task.model.thermal, Grid):  # its solve is several times slower in a batch, even of one
+    if isinstance(task.model.thermal, Detailed):  # its solve is several times slower in a batch, even of one
         return jax.lax.map(episode, carries)
     return jax.vmap(episode)(carries)
 
@@ -101,7 +100,7 @@ def lumped(task: Task) -> Task:
     thermal = task.model.thermal
     return (
         replace(task, model=task.model._replace(thermal=thermal.reduced))
-        if isinstance(thermal, Grid)
+        if isinstance(thermal, Detailed)
         else task
     )
 
@@ -113,7 +112,7 @@ def settle(task: Task, period: Scenario, seed: int) -> State:
     states = _reset(quick, period.series, keys, period.first - LEAD)
     before = replace(period, length=np.full_like(period.length, LEAD))
     *_, (states, _) = rollout(quick, before, Scheduled.current(task.site), states)
-    if isinstance(thermal, Grid):
+    if isinstance(thermal, Detailed):
         lifted = jax.vmap(thermal.lift)(states.building.thermal)
         states = states._replace(building=states.building._replace(thermal=lifted))
     end = jnp.asarray(period.first + period.length)
@@ -121,7 +120,7 @@ def settle(task: Task, period: Scenario, seed: int) -> State:
 
 
 def _chunk(task: Task) -> int:
-    return HOUR if isinstance(task.model.thermal, Grid) else 6 * HOUR
+    return HOUR if isinstance(task.model.thermal, Detailed) else 6 * HOUR
 
 
 def rollout(
@@ -144,8 +143,8 @@ def rollout(
     carries = states, _begin(task, period.series, policy, states)
     for done in range(0, steps, chunk):
         carries, records = _run(task, period.series, policy, carries, chunk, audit)
-        if isinstance(task.model.thermal, Grid):
-            check_residual(carries[0].building.thermal)
+        if isinstance(task.model.thermal, Detailed):
+            task.model.thermal.check(carries[0].building.thermal)
         yield carries[0], jax.tree.map(lambda value, n=steps - done: np.asarray(value)[:, :n], records)
 
 

@@ -28,8 +28,7 @@ from bldgctl.control.policies.user import CallbackPolicy
 from bldgctl.control.rollout import join, rollout, settle, stepwise
 from bldgctl.control.settings import read_settings
 from bldgctl.errors import InputError, suggest
-from bldgctl.physics.signals import Action, Outputs
-from bldgctl.physics.solvers.grid import Grid
+from bldgctl.physics.signals import Action, Detailed, Outputs
 from bldgctl.progress import progress
 from bldgctl.runtime import use_device
 from bldgctl.telemetry.table import write_csv
@@ -132,7 +131,7 @@ def telemetry_of(twin: Twin, run: Simulation) -> pd.DataFrame:
 
 def _picture(twin: Twin, task: Task, state: State) -> NDArray[np.float32]:
     thermal, zone = task.model.thermal, twin.zones.zone
-    if isinstance(thermal, Grid):
+    if isinstance(thermal, Detailed):
         return np.asarray(thermal.picture(state.building.thermal))
     return np.where(zone >= 0, np.asarray(thermal.temperature(state.building.thermal))[zone], np.nan)
 

@@ -7,7 +7,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from bldgctl.building.devices import Device, Devices
 from bldgctl.building.files import atomic, write_text
-from bldgctl.building.yaml_edit import fresh_text
+from bldgctl.building.yaml_files.editing import fresh_text
 
 SITE: dict[str, Any] = {
     "scale": 0.025,

@@ -20,7 +20,7 @@ from bldgctl.building import fields
 from bldgctl.building.directory import TELEMETRY, Building
 from bldgctl.errors import InputError
 from bldgctl.field.safety import STEP
-from bldgctl.telemetry.resample import kind_of
+from bldgctl.telemetry.series.resample import kind_of
 from bldgctl.telemetry.table import FORMULA_STARTS, SYNTHETIC, heading, load_telemetry, store
 from bldgctl.telemetry.units import FIELDS
 

@@ -12,7 +12,7 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from bldgctl.building.directory import Building, Root, open_building
-from bldgctl.building.yamlfile import read_yaml
+from bldgctl.building.yaml_files.yamlfile import read_yaml
 from bldgctl.errors import InputError
 from bldgctl.field.bacnet.address import require_bacpypes
 from bldgctl.field.bacnet.link import Link

@@ -9,7 +9,7 @@ import pandas as pd
 from bldgctl.building import fields
 from bldgctl.field.bacnet.link import FLAGS, HIGHEST, LOWEST, SLOTS, UNITS, VALUE, Answer, Link, Refusal
 from bldgctl.field.bacnet.points import BacnetPoint, PointsFile, field_of
-from bldgctl.telemetry.quality import limits
+from bldgctl.telemetry.series.quality import limits
 from bldgctl.telemetry.units import FIELDS, find_unit
 
 _BACNET_UNITS = {

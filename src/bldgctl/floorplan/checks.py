@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bldgctl.building.directory import Building
-from bldgctl.building.plan import OUTSIDE, Plan
+from bldgctl.building.layout.plan import OUTSIDE, Plan
 from bldgctl.floorplan.drawing import DRAWINGS
 from bldgctl.floorplan.rooms.room_map import RoomMap
 

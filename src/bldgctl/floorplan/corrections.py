@@ -11,7 +11,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from bldgctl.building.directory import Building
-from bldgctl.building.yamlfile import Schema, read_yaml
+from bldgctl.building.yaml_files.yamlfile import Schema, read_yaml
 
 CORRECTIONS = "corrections.yaml"
 

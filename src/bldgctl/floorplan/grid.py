@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from bldgctl.building.plan import AIR, INNER_WALL, OUTER_WALL, OUTSIDE, Plan, room_number
+from bldgctl.building.layout.plan import AIR, INNER_WALL, OUTER_WALL, OUTSIDE, Plan, room_number
 from bldgctl.errors import InputError
 from bldgctl.floorplan.rooms.room_map import RoomMap
 from bldgctl.floorplan.strokes.masks import Labels, Mask, components, nearest, rim

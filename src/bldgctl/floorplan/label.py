@@ -14,11 +14,11 @@ from scipy import ndimage
 
 from bldgctl.building.devices import Device, Devices
 from bldgctl.building.directory import DEVICES, Building, Root, open_building
-from bldgctl.building.files import atomic, sha256, write_text
-from bldgctl.building.plan import Plan
-from bldgctl.building.yaml_edit import fresh_text, revised_text
-from bldgctl.building.yamlfile import read_text, read_yaml
-from bldgctl.building.zones import Cell, locate
+from bldgctl.building.files import back_up, sha256, write_text
+from bldgctl.building.layout.plan import Plan
+from bldgctl.building.layout.zones import Cell, locate
+from bldgctl.building.yaml_files.editing import fresh_text, revised_text
+from bldgctl.building.yaml_files.yamlfile import read_text, read_yaml
 from bldgctl.errors import InputError
 from bldgctl.floorplan.logged import device_kinds, logged_devices
 from bldgctl.floorplan.text.matching import RoomIndex, contains, key_of
@@ -132,14 +132,9 @@ def pixel_of(plan: Plan, cell: Cell) -> tuple[float, float]:
 
 def replace_keeping_backup(path: Path, text: str) -> None:
     """Write `text` to a file that people edit. What it held before is kept in `backups/`."""
-    if path.exists():
-        if _holds(path, text):
-            return
-        backup = path.parent / "backups" / f"{path.stem}.{sha256(path)[:8]}{path.suffix}"
-        with atomic(backup) as scratch:
-            scratch.write_bytes(path.read_bytes())
-        log.info("The earlier %s is kept as %s.", path.name, backup)
-    write_text(path, text)
+    if not (path.exists() and _holds(path, text)):
+        back_up(path)
+        write_text(path, text)
 
 
 def _holds(path: Path, text: str) -> bool:

@@ -22,9 +22,9 @@ from bldgctl.building.config import FORMAT, check_timezone
 from bldgctl.building.devices import Device
 from bldgctl.building.directory import CONFIG, DEVICES, PLAN, TELEMETRY, Building, Root, building_at
 from bldgctl.building.files import write_json
-from bldgctl.building.plan import Plan
-from bldgctl.building.schematic import ZONE_AREA_M2, schematic_plan
-from bldgctl.building.yamlfile import update_yaml
+from bldgctl.building.layout.plan import Plan
+from bldgctl.building.layout.schematic import ZONE_AREA_M2, schematic_plan
+from bldgctl.building.yaml_files.yamlfile import update_yaml
 from bldgctl.errors import InputError
 from bldgctl.floorplan.checks import DOUBTS, doubt_warnings, listed_doubts, plan_warnings
 from bldgctl.floorplan.corrections import CORRECTIONS, read_corrections

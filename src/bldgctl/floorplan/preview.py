@@ -14,7 +14,7 @@ import PIL.Image
 from PIL import ImageDraw, ImageFont
 from scipy import ndimage
 
-from bldgctl.building.plan import AIR, INNER_WALL, OUTER_WALL, OUTSIDE, Plan
+from bldgctl.building.layout.plan import AIR, INNER_WALL, OUTER_WALL, OUTSIDE, Plan
 from bldgctl.floorplan.drawing import Drawing
 from bldgctl.floorplan.formats.svg import font_file
 from bldgctl.floorplan.label import room_centres

@@ -4,7 +4,7 @@ Temperatures are in °C, heat and power in W, and airflow in m³/s. In shapes, Z
 handlers. A series is the same tuple with time as the first axis of every field.
 """
 
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import jax
 import jax.numpy as jnp
@@ -174,3 +174,21 @@ class Thermal(Protocol):
         """
 
     def temperature(self, state: Any) -> PerZone: ...
+
+
+@runtime_checkable
+class Detailed(Protocol):
+    """What a `Thermal` offers besides if its steps are costly. It then runs one episode at a time."""
+
+    @property
+    def reduced(self) -> Thermal:
+        """A quick model of the same building, on which runs settle."""
+
+    def lift(self, zones: Any) -> Any:
+        """The state that stands for one of `reduced`."""
+
+    def check(self, state: Any) -> float:
+        """The largest error of its solver in a run. One past its limit raises ArithmeticError."""
+
+    def picture(self, state: Any) -> Float[Array, "floor row column"]:
+        """The temperature of each cell of the plan."""

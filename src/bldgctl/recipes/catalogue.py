@@ -7,7 +7,7 @@ from typing import Literal
 
 from bldgctl.building.config import Config
 from bldgctl.building.directory import Root, building_names, workspace
-from bldgctl.building.yamlfile import Schema, read_yaml
+from bldgctl.building.yaml_files.yamlfile import Schema, read_yaml
 from bldgctl.energyplus.references import REFERENCES
 from bldgctl.errors import InputError, suggest
 

@@ -19,7 +19,7 @@ from bldgctl.building.directory import CONFIG, DEVICES, ENERGYPLUS, TELEMETRY, B
 from bldgctl.building.fields import ZONE_TEMPERATURE
 from bldgctl.building.files import sha256, write_json
 from bldgctl.building.times import parse_span
-from bldgctl.building.yamlfile import update_yaml
+from bldgctl.building.yaml_files.yamlfile import update_yaml
 from bldgctl.energyplus.references import CREDIT, DEFAULT_CLIMATE, REFERENCES, Case, case_of, climate_named
 from bldgctl.errors import InputError
 from bldgctl.floorplan.label import label

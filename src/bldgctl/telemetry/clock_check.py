@@ -8,7 +8,7 @@ from scipy.signal import correlate
 
 from bldgctl.building import fields
 from bldgctl.telemetry.notes import some
-from bldgctl.telemetry.resample import Values, milliseconds
+from bldgctl.telemetry.series.resample import Values, milliseconds
 from bldgctl.telemetry.weather.noon import sun_late_h
 
 SEARCHED_H = 14

@@ -34,21 +34,21 @@ from bldgctl.building.directory import (
 )
 from bldgctl.building.files import sha256
 from bldgctl.building.times import parse_duration
-from bldgctl.building.yamlfile import read_yaml, update_yaml, warn_of_near_misses
+from bldgctl.building.yaml_files.yamlfile import read_yaml, update_yaml, warn_of_near_misses
 from bldgctl.errors import InputError, suggest
 from bldgctl.progress import progress
-from bldgctl.telemetry.convert import Series, make_series, shifted
-from bldgctl.telemetry.merge import assemble
 from bldgctl.telemetry.notes import FILES, GUESSES, MASKED, TIMES, Notes, counted, some
 from bldgctl.telemetry.points.adopt import adopt
 from bldgctl.telemetry.points.choose import Chosen, choose, note_unused, service_of, shift_of, why_nothing
 from bldgctl.telemetry.points.draft import POINTS, edited_map, write_draft
 from bldgctl.telemetry.points.map import MappedTrend, PointsMap
-from bldgctl.telemetry.quality import REASONS
 from bldgctl.telemetry.readers.header import NoRows, NoTable, Provider
 from bldgctl.telemetry.readers.shapes import Track, find_tracks
 from bldgctl.telemetry.readers.sheets import read_sheets
 from bldgctl.telemetry.readers.sources import PACKED, SUFFIXES, SourceFile, find_sources
+from bldgctl.telemetry.series.convert import Series, make_series, shifted
+from bldgctl.telemetry.series.merge import assemble
+from bldgctl.telemetry.series.quality import REASONS
 from bldgctl.telemetry.summary import doubt_table, summary_rows
 from bldgctl.telemetry.table import store, stored_columns
 from bldgctl.telemetry.timestamps.align import place_in_time, zone_named

@@ -10,10 +10,10 @@ import pandas as pd
 from bldgctl.building import fields
 from bldgctl.building.directory import Building
 from bldgctl.telemetry.clock_check import clock_offsets
-from bldgctl.telemetry.convert import Series
 from bldgctl.telemetry.notes import Notes
-from bldgctl.telemetry.quality import believable
-from bldgctl.telemetry.resample import milliseconds, timestamp
+from bldgctl.telemetry.series.convert import Series
+from bldgctl.telemetry.series.quality import believable
+from bldgctl.telemetry.series.resample import milliseconds, timestamp
 from bldgctl.telemetry.units import FIELDS
 from bldgctl.telemetry.weather.estimates import place_of_timezone
 from bldgctl.telemetry.weather.files import stored_weather

@@ -19,7 +19,7 @@ from bldgctl.building.directory import ENERGYPLUS, TELEMETRY, Building
 from bldgctl.building.files import atomic
 from bldgctl.errors import InputError
 from bldgctl.telemetry.notes import counted, some
-from bldgctl.telemetry.resample import (
+from bldgctl.telemetry.series.resample import (
     DEFAULT_STEP,
     MINUTE,
     TimeGrid,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from bldgctl.building import fields
-from bldgctl.telemetry.resample import Values
+from bldgctl.telemetry.series.resample import Values
 
 FIELDS = fields.UNITS | {
     "supply_air_flowrate_setpoint": "m3/s",

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bldgctl.building import fields
 from bldgctl.building.devices import CHOICES, Device
-from bldgctl.building.zones import Zones
+from bldgctl.building.layout.zones import Zones
 from bldgctl.physics.hvac.air_handler import MIN_OUTSIDE_AIR
 from bldgctl.physics.hvac.base import Kind, Plant
 from bldgctl.physics.hvac.kinds import KINDS, SOURCES, TERMINALS

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from bldgctl.building.config import Config
 from bldgctl.building.directory import CALIBRATION, Building
+from bldgctl.building.layout.zones import Zones
 from bldgctl.building.operation import WEEKDAYS, OperationRules
-from bldgctl.building.zones import Zones
 from bldgctl.errors import InputError, suggest
 from bldgctl.physics.envelope.fabric import fabric
 from bldgctl.physics.envelope.geometry import Layout, summarise

@@ -15,7 +15,7 @@ from bldgctl.physics import parameters
 from bldgctl.physics.prior import Parameter, Params
 from bldgctl.physics.signals import Action, Inputs, Outputs
 from bldgctl.physics.simulator import BuildingState, Model, start, step
-from bldgctl.physics.solvers.grid import check_residual
+from bldgctl.physics.solvers.grid import Grid
 from bldgctl.progress import progress
 from bldgctl.runtime import use_device
 from bldgctl.telemetry.table import load_telemetry, store
@@ -89,7 +89,7 @@ def synthetic_table(twin: Twin, params: Params, index: pd.DatetimeIndex, seed: i
             state, outputs = _run(grid, state, *part(first, first + CHUNK))
             pieces.append(jax.device_get(outputs))
             advance(CHUNK)
-    check_residual(state.thermal)
+    Grid.check(state.thermal)
     outputs = jax.tree.map(lambda *parts: np.concatenate(parts)[: len(index)], *pieces)
     table = to_table(twin, index, *part(lead, lead + len(index))[::-1], outputs)
     # Without it, a fit would take every night for clear, and so for colder than it was.

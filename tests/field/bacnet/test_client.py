@@ -9,7 +9,7 @@ import threading
 import pytest
 from bacnet_kit import POINTS, SUPPLY, ZONE
 
-from bldgctl.building.yamlfile import read_yaml
+from bldgctl.building.yaml_files.yamlfile import read_yaml
 from bldgctl.errors import InputError
 from bldgctl.field.bacnet.address import Target
 from bldgctl.field.bacnet.client import BacnetClient

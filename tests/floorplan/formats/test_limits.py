@@ -10,8 +10,8 @@ from floorplan_kit import offices
 from PIL import Image
 
 from bldgctl.building.directory import open_building
-from bldgctl.building.plan import OUTER_WALL
-from bldgctl.building.schematic import schematic_plan
+from bldgctl.building.layout.plan import OUTER_WALL
+from bldgctl.building.layout.schematic import schematic_plan
 from bldgctl.errors import InputError
 from bldgctl.floorplan.formats import detect, dxf
 from bldgctl.floorplan.formats.detect import read_drawing

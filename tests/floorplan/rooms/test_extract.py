@@ -9,7 +9,7 @@ from sketch import overlaps, random_style, sheet_style, sketch
 from skimage.morphology import thin
 
 from bldgctl.building.directory import open_building
-from bldgctl.building.plan import OUTER_WALL, OUTSIDE
+from bldgctl.building.layout.plan import OUTER_WALL, OUTSIDE
 from bldgctl.floorplan.onboard import onboard, plan_from_array
 from bldgctl.floorplan.strokes.masks import grow, skeleton
 from bldgctl.portfolio.synthetic.floors import generate_floor

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from bldgctl.building.devices import Device
-from bldgctl.building.schematic import schematic_plan, with_boxes
-from bldgctl.building.zones import divide
+from bldgctl.building.layout.schematic import schematic_plan, with_boxes
+from bldgctl.building.layout.zones import divide
 from bldgctl.physics.envelope.geometry import summarise
 from bldgctl.physics.envelope.mesh import build_mesh
 from bldgctl.physics.envelope.neighbours import Neighbours

@@ -10,7 +10,7 @@ from bldgctl.physics.envelope.mesh import AIR
 from bldgctl.physics.simulator import start, step
 from bldgctl.physics.solvers.assembly import assemble
 from bldgctl.physics.solvers.dissection import solve
-from bldgctl.physics.solvers.grid import check_residual
+from bldgctl.physics.solvers.grid import Grid
 
 DAY = a_day(6)
 
@@ -52,7 +52,7 @@ def test_the_reduced_model_follows_the_grid(models):
     reduced, grid = (run(models[solver], DAY, setpoints(on=np.float32([0]))) for solver in models)
     assert np.ptp(grid[1].zone_c) > 3
     assert np.abs(reduced[1].zone_c - grid[1].zone_c).mean() < 0.05
-    assert check_residual(grid[0].thermal) < 1e-4
+    assert Grid.check(grid[0].thermal) < 1e-4
 
 
 def test_a_wrong_solve_is_caught_by_its_residual(twin, models):
@@ -60,7 +60,7 @@ def test_a_wrong_solve_is_caught_by_its_residual(twin, models):
     grid = models["grid"]
     broken = grid._replace(thermal=type(other)(**vars(grid.thermal) | {"levels": other.levels}))
     with pytest.raises(ArithmeticError, match="residual"):
-        check_residual(run(broken, DAY, setpoints())[0].thermal)
+        Grid.check(run(broken, DAY, setpoints())[0].thermal)
 
 
 def test_a_seed_fixes_the_shuffle(models):

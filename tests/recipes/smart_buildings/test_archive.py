@@ -18,7 +18,7 @@ from smart_buildings import FROZEN, HANDLERS, JULY, OUTAGE, build, rewrite, smal
 
 from bldgctl.building.devices import Device
 from bldgctl.building.directory import open_building
-from bldgctl.building.zones import locate
+from bldgctl.building.layout.zones import locate
 from bldgctl.errors import InputError
 from bldgctl.recipes import sources
 from bldgctl.recipes.fetch import fetch

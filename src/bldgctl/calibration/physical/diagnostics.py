@@ -13,7 +13,7 @@ from bldgctl.calibration.scores import mean_error
 from bldgctl.physics.parameters import PARAMETERS
 from bldgctl.physics.replay import Peers, advance, settle
 from bldgctl.physics.simulator import Model
-from bldgctl.physics.solvers.grid import Field, check_residual
+from bldgctl.physics.solvers.grid import Field, Grid
 from bldgctl.progress import progress
 from bldgctl.twin.history.record import History
 from bldgctl.twin.history.windows import Windows
@@ -45,7 +45,7 @@ def confirm_on_grid(
         state, grid_c = _on_grid(
             twin.model("reduced", step_s), twin.model("grid", step_s), record.peers, past, ahead
         )
-        residual = check_residual(state)
+        residual = Grid.check(state)
     return {
         "steps": steps,
         "cells": len(twin.mesh.cell),

@@ -11,7 +11,7 @@ import optuna
 from optuna.distributions import FloatDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from bldgctl.calibration.physical.journal import Objective, Study, Values
+from bldgctl.calibration.physical.studies.journal import Objective, Study, Values
 from bldgctl.physics.parameters import PARAMETERS
 from bldgctl.progress import progress
 

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bldgctl.building.typed import Usual
+from bldgctl.building.yaml_files.typed import Usual
 from bldgctl.control.settings import Tariff
 from bldgctl.errors import InputError, suggest
 from bldgctl.telemetry.notes import some
 from bldgctl.telemetry.readers.table import read_table, without_flags
-from bldgctl.telemetry.resample import timestamp
+from bldgctl.telemetry.series.resample import timestamp
 from bldgctl.telemetry.timestamps.align import Trend
 
 log = logging.getLogger(__name__)

@@ -28,7 +28,7 @@ from bldgctl.control.rl import sac
 from bldgctl.control.rl.checkpoints import Checkpoint, Curves, extended
 from bldgctl.control.rl.networks import Actor, Layers, Scaling, Transitions, sample
 from bldgctl.control.rollout import Carry, StepResult, join, lumped, one_step, rollout
-from bldgctl.physics.solvers.grid import Grid
+from bldgctl.physics.signals import Detailed
 from bldgctl.progress import progress
 
 DECISIONS = DAY // HOLD
@@ -209,7 +209,7 @@ def learn(
     The actor starts as a simple rule behind the guard. With `check`, the best that it has been is
     returned, and that start competes. A run that resumes ends with the actor that it would have had unbroken.
     """
-    few = any(isinstance(world.task.model.thermal, Grid) for world in worlds)
+    few = any(isinstance(world.task.model.thermal, Detailed) for world in worlds)
     environments = 1 if few else min(ENVIRONMENTS, max(2, steps // (20 * DECISIONS)))
     per_visit, levers = environments * DECISIONS, worlds[0].task.actions
     visits, fields = math.ceil(steps / per_visit), len(actions.fields(levers))

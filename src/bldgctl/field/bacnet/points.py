@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from bldgctl.building import fields
-from bldgctl.building.yamlfile import Schema
+from bldgctl.building.yaml_files.yamlfile import Schema
 from bldgctl.errors import suggest
 from bldgctl.field.bacnet.address import (
     Target,

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bldgctl.floorplan.corrections import DrawingCorrections
+from bldgctl.floorplan.drafting.drafted import Drafted, drafted_rooms
+from bldgctl.floorplan.drafting.window import narrowed
 from bldgctl.floorplan.drawing import TONES, Drawing, DrawingJob
 from bldgctl.floorplan.models.storeys import modelled_layout
-from bldgctl.floorplan.rooms.drafted import Drafted, drafted_rooms
 from bldgctl.floorplan.rooms.envelope import courtyards, windows
 from bldgctl.floorplan.rooms.fills import fill_colours, zoned
 from bldgctl.floorplan.rooms.naming import misfit, open_air, room_names, tags_by_room
@@ -16,7 +17,6 @@ from bldgctl.floorplan.rooms.review import doubt_at, review
 from bldgctl.floorplan.rooms.room_map import Doubt, Marks, RoomMap, coded_layout, paint
 from bldgctl.floorplan.rooms.sketched import RoomFinder
 from bldgctl.floorplan.rooms.spaces import Closed, without
-from bldgctl.floorplan.rooms.window import narrowed
 from bldgctl.floorplan.strokes.ink import Ink, find_ink
 from bldgctl.floorplan.strokes.masks import Labels, Mask, borders, grow, rim, totals
 from bldgctl.floorplan.strokes.pens import PenSheet

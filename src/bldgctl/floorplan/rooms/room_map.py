@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from bldgctl.building.plan import AIR, INNER_WALL, OUTSIDE
+from bldgctl.building.layout.plan import AIR, INNER_WALL, OUTSIDE
 from bldgctl.floorplan.corrections import DrawingCorrections, Point, Stroke
 from bldgctl.floorplan.strokes.masks import Labels, Mask, beyond, components, nearest, touching
 

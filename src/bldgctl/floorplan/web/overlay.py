@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from bldgctl.building.devices import Device
-from bldgctl.building.plan import INNER_WALL, OUTER_WALL, OUTSIDE, Plan
-from bldgctl.building.zones import divide, locate
+from bldgctl.building.layout.plan import INNER_WALL, OUTER_WALL, OUTSIDE, Plan
+from bldgctl.building.layout.zones import divide, locate
 from bldgctl.errors import InputError
 from bldgctl.floorplan.label import pixel_of, room_centres
 

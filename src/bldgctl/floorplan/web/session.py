@@ -19,10 +19,10 @@ from pydantic import Field
 from bldgctl.building.devices import Device, Devices
 from bldgctl.building.directory import CONFIG, DEVICES, PLAN, Building
 from bldgctl.building.files import sha256, write_text
-from bldgctl.building.plan import Plan
-from bldgctl.building.yaml_edit import fresh_text, revised_text
-from bldgctl.building.yamlfile import Schema, update_yaml
-from bldgctl.building.zones import locate
+from bldgctl.building.layout.plan import Plan
+from bldgctl.building.layout.zones import locate
+from bldgctl.building.yaml_files.editing import fresh_text, revised_text
+from bldgctl.building.yaml_files.yamlfile import Schema, update_yaml
 from bldgctl.errors import InputError
 from bldgctl.floorplan.checks import KINDS, doubt_warnings, plan_warnings, saved_doubts
 from bldgctl.floorplan.corrections import CORRECTIONS, Corrections, read_corrections

@@ -7,7 +7,7 @@ from jaxtyping import Array, Float
 from numpy.typing import NDArray
 from scipy import sparse
 
-from bldgctl.building.zones import Zones
+from bldgctl.building.layout.zones import Zones
 from bldgctl.physics.envelope.mesh import AIR, CLADDING, LINING, PARTITION, Index, Mesh
 from bldgctl.physics.envelope.neighbours import Neighbours, PerPair
 from bldgctl.physics.signals import PerZone, Scalar

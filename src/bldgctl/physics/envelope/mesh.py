@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt
 
-from bldgctl.building import plan as codes
-from bldgctl.building.zones import Zones
+from bldgctl.building.layout import plan as codes
+from bldgctl.building.layout.zones import Zones
 
 AIR, PARTITION, LINING, CLADDING = range(4)
 """Kinds of cell. An outer wall is a layer of lining inside a layer of cladding."""

@@ -189,15 +189,14 @@ class Grid(eqx.Module):
         ]
         return (self.capacity * (after.value - before.value)).sum(), jnp.stack([flow.sum() for flow in flows])
 
+    @staticmethod
+    def check(state: Field) -> float:
+        residual = float(jnp.max(state.residual))
+        if not residual <= MAX_RESIDUAL:
+            raise ArithmeticError(
+                f"The grid solver left a residual of {residual:.2g} K; the limit is {MAX_RESIDUAL}."
+            )
+        return residual
+
 
 _reduce = jax.jit(Reduced.build)
-
-
-def check_residual(state: Field) -> float:
-    """The largest residual of a run on the grid. One past the limit is an error."""
-    residual = float(jnp.max(state.residual))
-    if not residual <= MAX_RESIDUAL:
-        raise ArithmeticError(
-            f"The grid solver left a residual of {residual:.2g} K; the limit is {MAX_RESIDUAL}."
-        )
-    return residual

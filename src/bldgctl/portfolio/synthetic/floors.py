@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bldgctl.building.plan import AIR, INNER_WALL, OUTSIDE
+from bldgctl.building.layout.plan import AIR, INNER_WALL, OUTSIDE
 from bldgctl.errors import InputError
 
 MIN_ROOM_M2 = 8.0

@@ -10,7 +10,7 @@ import numpy as np
 
 from bldgctl.building.directory import CONFIG, TELEMETRY, Building, Root, building_at
 from bldgctl.building.files import write_text
-from bldgctl.building.yamlfile import read_text, update_yaml
+from bldgctl.building.yaml_files.yamlfile import read_text, update_yaml
 from bldgctl.errors import InputError
 from bldgctl.floorplan.label import write_generated
 from bldgctl.floorplan.onboard import onboard

@@ -8,9 +8,9 @@ import numpy as np
 from bldgctl.building.devices import Device
 from bldgctl.building.directory import DEVICES, Building
 from bldgctl.building.files import atomic
-from bldgctl.building.plan import Plan
+from bldgctl.building.layout.plan import Plan
+from bldgctl.building.layout.zones import locate
 from bldgctl.building.times import Span, parse_span
-from bldgctl.building.zones import locate
 from bldgctl.errors import InputError
 from bldgctl.floorplan.label import write_generated
 from bldgctl.floorplan.onboard import onboard

@@ -20,8 +20,8 @@ from bldgctl.progress import progress
 from bldgctl.recipes.smart_buildings.devices import FIELDS, identify
 from bldgctl.recipes.smart_buildings.files import REWARD_COLUMNS, Archive, Matrix, Partition, read_columns
 from bldgctl.recipes.smart_buildings.origin import is_published_sb1
-from bldgctl.telemetry.quality import Screen
-from bldgctl.telemetry.resample import milliseconds
+from bldgctl.telemetry.series.quality import Screen
+from bldgctl.telemetry.series.resample import milliseconds
 
 log = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ from matplotlib.image import AxesImage
 from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
-from bldgctl.building.plan import INNER_WALL, OUTER_WALL, OUTSIDE
-from bldgctl.building.zones import Zones
+from bldgctl.building.layout.plan import INNER_WALL, OUTER_WALL, OUTSIDE
+from bldgctl.building.layout.zones import Zones
 from bldgctl.report.style import INK, WIDTH_IN, new_figure, short
 
 COVERS = ("none", "#4a5362", INK, "#62b6f0", "#c4c9d0")

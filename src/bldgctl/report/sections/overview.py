@@ -16,7 +16,7 @@ from bldgctl.building.directory import Building
 from bldgctl.report.page import Blocks, Headline, Paragraph, Picture, Table, count, some, spans_text
 from bldgctl.report.plots.floors import Floors
 from bldgctl.report.style import BLUE, FAINT, PALE_BLUE, legend, panels, short
-from bldgctl.telemetry.quality import REASONS
+from bldgctl.telemetry.series.quality import REASONS
 from bldgctl.telemetry.table import load_telemetry
 from bldgctl.twin.equipment import arrange
 from bldgctl.zoning import building_zones

@@ -12,7 +12,7 @@ from bldgctl.building import fields
 from bldgctl.errors import InputError
 from bldgctl.telemetry.readers.header import Provider, Row, Sheet
 from bldgctl.telemetry.readers.numbers import read_numbers
-from bldgctl.telemetry.resample import Values
+from bldgctl.telemetry.series.resample import Values
 from bldgctl.telemetry.units import split_unit
 
 

@@ -7,7 +7,7 @@ from bldgctl.building import fields
 from bldgctl.building.devices import KINDS, Device, Devices
 from bldgctl.building.directory import DEVICES, Building
 from bldgctl.building.files import write_text
-from bldgctl.building.yaml_edit import revised_text
+from bldgctl.building.yaml_files.editing import revised_text
 from bldgctl.errors import InputError
 from bldgctl.telemetry.notes import Notes, some
 from bldgctl.telemetry.points.guessing.names import key_of, type_of_tag

@@ -8,7 +8,6 @@ import numpy as np
 from bldgctl.building import fields
 from bldgctl.building.devices import Device
 from bldgctl.errors import InputError
-from bldgctl.telemetry.meters import accumulates
 from bldgctl.telemetry.notes import Notes, counted, some
 from bldgctl.telemetry.points.draft import rule_for
 from bldgctl.telemetry.points.guessing.guess import guess
@@ -23,6 +22,7 @@ from bldgctl.telemetry.points.map import (
 )
 from bldgctl.telemetry.points.unit_choice import Choice, choose_units
 from bldgctl.telemetry.readers.header import Provider
+from bldgctl.telemetry.series.meters import accumulates
 from bldgctl.telemetry.timestamps.align import Trend
 from bldgctl.telemetry.units import FIELDS, Unit
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from bldgctl.building.directory import Building
 from bldgctl.building.files import write_text
-from bldgctl.telemetry.convert import Series
 from bldgctl.telemetry.points.map import MappedTrend, PointFinder, PointsMap, Unused, loose
+from bldgctl.telemetry.series.convert import Series
 from bldgctl.telemetry.timestamps.align import Trend
 from bldgctl.telemetry.units import find_unit
 

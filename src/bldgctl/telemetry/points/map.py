@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from bldgctl.building import fields
 from bldgctl.building.times import YEARS, parse_duration
-from bldgctl.building.yamlfile import Schema
+from bldgctl.building.yaml_files.yamlfile import Schema
 from bldgctl.errors import InputError, suggest
 from bldgctl.telemetry.timestamps.align import Trend
 from bldgctl.telemetry.timestamps.clock import find_clock

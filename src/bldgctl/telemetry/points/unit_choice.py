@@ -11,8 +11,8 @@ from bldgctl.building import fields
 from bldgctl.errors import InputError, suggest
 from bldgctl.telemetry.notes import GUESSES, Notes
 from bldgctl.telemetry.points.map import MappedTrend
-from bldgctl.telemetry.quality import believable
-from bldgctl.telemetry.resample import Values
+from bldgctl.telemetry.series.quality import believable
+from bldgctl.telemetry.series.resample import Values
 from bldgctl.telemetry.units import FIELDS, NO_UNIT, Unit, find_unit, names_for, unit_named
 
 _SCALES = [unit_named(name) for name in ("degC", "degF", "K")]

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from bldgctl.errors import InputError
-from bldgctl.telemetry.resample import Values
+from bldgctl.telemetry.series.resample import Values
 from bldgctl.telemetry.units import STATE, Unit, find_unit
 
 BLANKS = ("", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-", "--", "---")

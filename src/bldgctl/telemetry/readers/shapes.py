@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from bldgctl.errors import InputError
 from bldgctl.telemetry.readers.header import VALUE_WORD, Marks, NoTable, Provider, Sheet, tidy
 from bldgctl.telemetry.readers.numbers import FAULT, Numbers, encode, is_blank, is_value, read_numbers
-from bldgctl.telemetry.resample import Values
+from bldgctl.telemetry.series.resample import Values
 from bldgctl.telemetry.table import SYNTHETIC
 from bldgctl.telemetry.timestamps.columns import TimeColumn, find_times, sample
 from bldgctl.telemetry.units import find_unit, split_unit

@@ -12,7 +12,7 @@ from bldgctl.errors import InputError
 from bldgctl.telemetry.notes import TIMES, Notes, counted, some
 from bldgctl.telemetry.readers.header import Provider
 from bldgctl.telemetry.readers.shapes import Point, Track
-from bldgctl.telemetry.resample import DAY, HOUR, Times, Values
+from bldgctl.telemetry.series.resample import DAY, HOUR, Times, Values
 from bldgctl.telemetry.timestamps import clock
 from bldgctl.telemetry.timestamps.parse import NO_TIME, ORDERS, Stamps
 from bldgctl.telemetry.timestamps.periods import Period, stray_periods

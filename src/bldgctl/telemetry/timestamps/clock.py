@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bldgctl.errors import InputError, suggest
-from bldgctl.telemetry.resample import HOUR, Times
+from bldgctl.telemetry.series.resample import HOUR, Times
 from bldgctl.telemetry.timestamps.parse import NO_TIME, zone_in
 
 STANDARD = "standard"

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bldgctl.errors import InputError
-from bldgctl.telemetry.resample import DAY, HOUR, MINUTE, SECOND, Times
+from bldgctl.telemetry.series.resample import DAY, HOUR, MINUTE, SECOND, Times
 
 NO_TIME = np.iinfo(np.int64).min
 ORDERS = {"mdy": "month first", "dmy": "day first", "ymd": "year first"}

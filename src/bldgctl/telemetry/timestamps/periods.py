@@ -7,7 +7,7 @@ import pandas as pd
 
 from bldgctl.errors import InputError
 from bldgctl.telemetry.notes import Notes
-from bldgctl.telemetry.resample import DAY, Times, timestamp
+from bldgctl.telemetry.series.resample import DAY, Times, timestamp
 from bldgctl.telemetry.timestamps.parse import NO_TIME
 
 Period = tuple[int, int]

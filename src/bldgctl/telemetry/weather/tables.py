@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bldgctl.telemetry.convert import Series
 from bldgctl.telemetry.readers.header import Provider
-from bldgctl.telemetry.resample import HOUR
+from bldgctl.telemetry.series.convert import Series
+from bldgctl.telemetry.series.resample import HOUR
 from bldgctl.telemetry.timestamps.clock import find_clock
 from bldgctl.telemetry.weather.files import SUN_LATE, TYPICAL_YEAR, WeatherFile, checked
 

@@ -7,8 +7,8 @@ import numpy as np
 from bldgctl.building import fields
 from bldgctl.telemetry.points.guessing.names import Name, number_of
 from bldgctl.telemetry.points.unit_choice import possible_scales
-from bldgctl.telemetry.quality import believable
-from bldgctl.telemetry.resample import DAY, Values
+from bldgctl.telemetry.series.quality import believable
+from bldgctl.telemetry.series.resample import DAY, Values
 from bldgctl.telemetry.timestamps.align import Trend
 from bldgctl.telemetry.units import FIELDS, NO_UNIT, Unit, find_unit
 

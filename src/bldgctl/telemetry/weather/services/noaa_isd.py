@@ -14,7 +14,7 @@ from bldgctl.telemetry.formats.base import (
     weather_sheet,
 )
 from bldgctl.telemetry.readers.header import Provider, Row, Sheet
-from bldgctl.telemetry.resample import Values
+from bldgctl.telemetry.series.resample import Values
 
 _DOUBTED = ("2", "3", "6", "7")
 

@@ -8,10 +8,10 @@ import pandas as pd
 
 from bldgctl.building import fields
 from bldgctl.errors import InputError
-from bldgctl.telemetry import resample as grids
-from bldgctl.telemetry.convert import Series
 from bldgctl.telemetry.notes import STEPS, Notes, counted, some
-from bldgctl.telemetry.resample import DAY, DEFAULT_STEP, HOUR, TimeGrid, Times, Values, kind_of, spell
+from bldgctl.telemetry.series import resample as grids
+from bldgctl.telemetry.series.convert import Series
+from bldgctl.telemetry.series.resample import DAY, DEFAULT_STEP, HOUR, TimeGrid, Times, Values, kind_of, spell
 from bldgctl.telemetry.table import check_size
 
 LONGEST_HOLD = 6 * HOUR

@@ -8,13 +8,13 @@ import numpy as np
 
 from bldgctl.building import fields
 from bldgctl.errors import InputError
-from bldgctl.telemetry.meters import accumulates, rates_of_total, step_lengths
 from bldgctl.telemetry.notes import GUESSES, TIMES, Notes
 from bldgctl.telemetry.points.map import MappedTrend
 from bldgctl.telemetry.points.unit_choice import possible_scales
-from bldgctl.telemetry.quality import Screen, believable
 from bldgctl.telemetry.readers.header import Marks
-from bldgctl.telemetry.resample import GAP, HOUR, JITTER, Times, Values, kind_of, regular_step
+from bldgctl.telemetry.series.meters import accumulates, rates_of_total, step_lengths
+from bldgctl.telemetry.series.quality import Screen, believable
+from bldgctl.telemetry.series.resample import GAP, HOUR, JITTER, Times, Values, kind_of, regular_step
 from bldgctl.telemetry.units import FIELDS, STATE, Unit
 
 

@@ -15,7 +15,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from ruamel.yaml import YAML
 
 from bldgctl.building.files import write_text
-from bldgctl.building.typed import Usual, as_keyword, as_typed
+from bldgctl.building.yaml_files.typed import Usual, as_keyword, as_typed
 from bldgctl.errors import InputError, suggest
 
 log = logging.getLogger(__name__)

@@ -17,9 +17,9 @@ from optuna.storages.journal import JournalFileBackend
 from sqlalchemy import make_url
 
 from bldgctl.calibration.calibrate import calibrate
-from bldgctl.calibration.physical import database as sharing
-from bldgctl.calibration.physical.journal import Journal
 from bldgctl.calibration.physical.search import search
+from bldgctl.calibration.physical.studies import database as sharing
+from bldgctl.calibration.physical.studies.journal import Journal
 
 FIRST = {"furniture": 6.0, "infiltration": 0.2}
 

@@ -23,9 +23,9 @@ from bldgctl.field.bacnet.address import require_bacpypes
 from bldgctl.field.bacnet.points import DEFAULT_PRIORITY, field_of
 from bldgctl.field.clocks import Stop, stop_on_signals
 from bldgctl.field.logbook import DECISIONS, PENDING, PRACTICE, SERVED
+from bldgctl.field.rehearsal.stepped_twin import SteppedTwin
 from bldgctl.field.run import only_one
 from bldgctl.field.safety import STEP
-from bldgctl.field.stepped_twin import SteppedTwin
 from bldgctl.field.trial.switchback import TRIAL
 from bldgctl.telemetry.units import FIELDS
 

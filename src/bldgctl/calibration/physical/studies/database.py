@@ -12,7 +12,7 @@ from optuna.trial import FrozenTrial, TrialState
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError, IntegrityError, ProgrammingError, SQLAlchemyError
 
-from bldgctl.calibration.physical.journal import Distributions, Objective, Values
+from bldgctl.calibration.physical.studies.journal import Distributions, Objective, Values
 from bldgctl.errors import InputError
 
 PATIENCE_S = 10.0

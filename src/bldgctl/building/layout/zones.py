@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from skimage.graph import MCP_Geometric
 
 from bldgctl.building.devices import Device
-from bldgctl.building.guessing import Cell, guess_places
-from bldgctl.building.plan import OUTSIDE, Plan
-from bldgctl.building.schematic import with_boxes
+from bldgctl.building.layout.guessing import Cell, guess_places
+from bldgctl.building.layout.plan import OUTSIDE, Plan
+from bldgctl.building.layout.schematic import with_boxes
 from bldgctl.errors import InputError, suggest
 
 

@@ -14,7 +14,7 @@ from ruamel.yaml import YAML, YAMLError
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
-from bldgctl.building.yamlfile import Schema, read_text, read_yaml
+from bldgctl.building.yaml_files.yamlfile import Schema, read_text, read_yaml
 from bldgctl.errors import InputError
 
 

@@ -8,7 +8,7 @@ from scipy import ndimage
 from scipy.optimize import linear_sum_assignment
 
 from bldgctl.building.devices import Device
-from bldgctl.building.plan import Plan
+from bldgctl.building.layout.plan import Plan
 from bldgctl.errors import InputError
 
 Cell = tuple[int, int, int]

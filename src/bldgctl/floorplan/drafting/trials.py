@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
+from bldgctl.floorplan.drafting.outline import behind_glass, enclosed
 from bldgctl.floorplan.grid import FLOOR_SHARE
-from bldgctl.floorplan.rooms.outline import behind_glass, enclosed
 from bldgctl.floorplan.rooms.room_map import Marks
 from bldgctl.floorplan.rooms.spaces import Closed
 from bldgctl.floorplan.strokes.gaps import Gap, find_gaps, openings

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bldgctl.building import fields
-from bldgctl.telemetry.resample import HOUR, Times, Values
+from bldgctl.telemetry.series.resample import HOUR, Times, Values
 from bldgctl.telemetry.units import FIELDS
 
 REASONS = {

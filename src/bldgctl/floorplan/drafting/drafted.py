@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
+from bldgctl.floorplan.drafting.trials import Scene, Trial, halved, try_walls
 from bldgctl.floorplan.rooms.room_map import Marks
 from bldgctl.floorplan.rooms.spaces import SMALLEST_ROOM, Closed, WallEvidence, find_rooms
-from bldgctl.floorplan.rooms.trials import Scene, Trial, halved, try_walls
 from bldgctl.floorplan.strokes.lines import straight
 from bldgctl.floorplan.strokes.masks import (
     Labels,

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from bldgctl.telemetry.quality import Mask, Screen
-from bldgctl.telemetry.resample import GAP, HOUR, JITTER, Times, Values
+from bldgctl.telemetry.series.quality import Mask, Screen
+from bldgctl.telemetry.series.resample import GAP, HOUR, JITTER, Times, Values
 
 LONGEST_SPREAD = 4 * HOUR
 """The rise of a total that is logged at uneven times is spread over up to this long."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bldgctl.building.plan import AIR, OUTER_WALL, OUTSIDE, Plan
+from bldgctl.building.layout.plan import AIR, OUTER_WALL, OUTSIDE, Plan
 
 ZONE_AREA_M2 = 50.0
 """Gross area of a zone whose area is not given."""

@@ -1,0 +1,1 @@
+"""The YAML files that people edit: reading, checking and changing them."""
