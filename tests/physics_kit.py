@@ -61,7 +61,14 @@ def a_day(zones, rows=288, **changes):
     outside = 14 - 8 * np.cos((hour - 3) / 12 * np.pi)
     series = {
         **{"hour": hour, "weekday": 1, "workday": 1, "comfort": comfort, "outside_c": outside},
-        **{"dew_point_c": -20, "sky_c": outside - 12, "ghi": 800 * sun, "dni": 700 * sun, "dhi": 120 * sun},
+        **{
+            "season": 0,
+            "dew_point_c": -20,
+            "sky_c": outside - 12,
+            "ghi": 800 * sun,
+            "dni": 700 * sun,
+            "dhi": 120 * sun,
+        },
         **{"sun_zenith_deg": 90 - 65 * sun, "sun_azimuth_deg": 15 * hour},
         **{"people": 2 * comfort[:, None], "internal_w": 0},
         **{"heating_c": 16 + 5 * comfort[:, None], "cooling_c": 24},

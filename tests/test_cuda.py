@@ -2,30 +2,18 @@
 
 import re
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from physics_kit import a_day, make_twin, office_codes, row, setpoints
-
-from bldgctl.control.env.observation import View
-from bldgctl.control.rl import sac, sac_loop
-from bldgctl.control.rl.networks import Scaling
-from bldgctl.physics.simulator import start, step
-from bldgctl.portfolio.synthetic.floors import generate_floor
-from bldgctl.twin.model import reduced_model
+from hot_programs import PROGRAMS, jitted, synthetic_twin
 
 pytestmark = pytest.mark.slow
 
 
 def lowered(program, *arguments):
-    def is_array(leaf):
-        return eqx.is_array(leaf) or isinstance(leaf, jax.ShapeDtypeStruct)
-
-    arrays, rest = eqx.partition(arguments, is_array)
-    traced = jax.jit(lambda arrays: program(*eqx.combine(arrays, rest))).trace(arrays)
-    return traced.lower(lowering_platforms=("cuda",)).as_text()
+    compiled, arrays = jitted(program, arguments)
+    return compiled.trace(arrays).lower(lowering_platforms=("cuda",)).as_text()
 
 
 def faults(text):
@@ -48,38 +36,20 @@ def test_the_check_finds_each_fault():
 
 
 @pytest.fixture(scope="module")
-def large():
-    twin = make_twin(generate_floor(0, 110, 2200, cutouts=False).codes(0.5))
+def large(tmp_path_factory):
+    twin = synthetic_twin(tmp_path_factory.mktemp("cuda"), 110, 2200, 0.5)
     assert twin.layout.neighbours.order.stages
     return twin
 
 
-@pytest.mark.parametrize("solver", ["reduced", "grid"])
-def test_a_step_also_has_no_scatter_whose_order_could_vary(large, solver):
-    twin = large if solver == "reduced" else make_twin(office_codes(floors=2))
-    model, now = twin.model(solver), row(a_day(len(twin.zones.names)), 0)
-    text = lowered(step, model, jax.eval_shape(start, model, now, jax.random.key(0)), setpoints(), now)
-    assert not faults(text) and "scatter" not in text
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_a_hot_program_suits_a_gpu(large, name):
+    program, arguments = PROGRAMS[name](large, 2)
+    text = lowered(program, *arguments)
+    assert not faults(text)
+    assert not (name.endswith("steps") and "scatter" in text), "the order of a scatter's sums may vary"
 
 
-@pytest.mark.parametrize("derivative", [jax.grad])
-def test_a_gradient(large, derivative):
-    def warmth(furniture, structure, day):
-        model = reduced_model(structure, large.params | {"furniture": furniture}, 300.0)
-        state = start(model, row(day, 0), jax.random.key(0))
-        return jax.lax.scan(lambda state, now: step(model, state, setpoints(), now), state, day)[
-            1
-        ].zone_c.sum()
-
-    assert not faults(
-        lowered(derivative(warmth), jnp.float32(6), large.structure, a_day(len(large.zones.names)))
-    )
-
-
-def test_a_sac_update():
-    hyper, zeros = sac.SacHyper(), np.zeros
-    view = View(common=zeros(5), handlers=zeros((2, 3)), weight=zeros(2), water=zeros(()))
-    rows = zeros((sac_loop.BLOCK, sac.CRITIC_STEPS, hyper.batch), int)
-    batches = sac_loop._rows(sac_loop._empty(view, handlers=2, fields=2, rows=1), rows)
-    learner, scaling = sac.new_learner(0, hyper, 8, 2, start=jnp.zeros(3)), Scaling(jnp.zeros(8), jnp.ones(8))
-    assert not faults(lowered(sac.update, hyper, learner, scaling, batches, jax.random.key(0), jnp.ones(())))
+def test_no_trial_calls_lapack_which_can_deadlock_a_cpu(large):
+    compiled, arrays = jitted(*PROGRAMS["trials"](large, 2))
+    assert "lapack" not in compiled.lower(arrays).as_text()

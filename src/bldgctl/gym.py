@@ -3,7 +3,9 @@
 `gymnasium.make("bldgctl.gym:Building-v0", building="SB1")`, or `gymnasium.make_vec` with `num_envs`.
 """
 
-from collections.abc import Mapping
+import logging
+import os
+from collections.abc import Mapping, Sequence
 from operator import itemgetter
 from typing import Any, ClassVar
 
@@ -13,6 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from gymnasium.spaces import Box
+from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
@@ -21,26 +24,32 @@ from bldgctl.building.times import Span
 from bldgctl.control.env import actions, core, observation
 from bldgctl.control.env.core import State, Task, complain, make_task
 from bldgctl.control.env.observation import LIMIT, paper_features, present
-from bldgctl.control.env.scenario import STEP, Exogenous, make_scenario
+from bldgctl.control.env.scenario import STEP, Exogenous, Scenario, make_scenario
 from bldgctl.control.evaluation.held_out import default_split
 from bldgctl.control.policies.file import interface
 from bldgctl.control.policies.registry import controllable_twin
-from bldgctl.control.policies.user import checked_vector, observation_and_info
+from bldgctl.control.policies.user import checked_vector, observation_and_info, vector_fault
 from bldgctl.control.settings import read_settings
 from bldgctl.errors import InputError
 from bldgctl.twin.inputs import steps
 
 __all__ = ["BuildingEnv", "BuildingVectorEnv", "complain", "observe", "reset", "step"]
 
+log = logging.getLogger(__name__)
+
 Info = dict[str, Any]
+Outcome = tuple[State, Any, Info]
+"""States, observations and their info, each with a first axis for the environments."""
+_makers: set[int] = set()
+"""The processes that have made an environment. Another's is here only if this one is a fork of it."""
 _exact = jax.default_matmul_precision("highest")
 """A GPU would otherwise multiply with ten bits. The caller's own JAX settings are left alone."""
 reset, step, observe = _exact(core.reset), _exact(core.step), _exact(observation.observe)
 
 
 @eqx.filter_jit
-def _reset(task: Task, series: Exogenous, keys: Any, first: Any, length: int) -> tuple[State, Any, Info]:
-    def one(key: Any, first: Any) -> tuple[State, Any, Info]:
+def _reset(task: Task, series: Exogenous, keys: Any, first: Any, length: int) -> Outcome:
+    def one(key: Any, first: Any) -> Outcome:
         state = reset(task, series, key, first, length)
         return state, *observation_and_info(present(task, series, state))
 
@@ -48,8 +57,8 @@ def _reset(task: Task, series: Exogenous, keys: Any, first: Any, length: int) ->
 
 
 @eqx.filter_jit
-def _step(task: Task, series: Exogenous, states: State, vectors: Any, repeat: int) -> tuple[State, Any, Info]:
-    def one(state: State, vector: Any) -> tuple[State, Any, Info]:
+def _step(task: Task, series: Exogenous, states: State, vectors: Any, repeat: int) -> Outcome:
+    def one(state: State, vector: Any) -> Outcome:
         state, scores = jax.lax.scan(lambda state, _: step(task, series, state, vector), state, length=repeat)
         observation, readings = observation_and_info(present(task, series, state))
         score = {name: values.sum() for name, values in scores._asdict().items()}
@@ -60,6 +69,17 @@ def _step(task: Task, series: Exogenous, states: State, vectors: Any, repeat: in
         return state, observation, readings | score
 
     return jax.vmap(one)(states, vectors)
+
+
+@eqx.filter_jit
+def _look(task: Task, series: Exogenous, states: State) -> Outcome:
+    return states, *jax.vmap(lambda state: observation_and_info(present(task, series, state)))(states)
+
+
+def _replaced(old: Outcome, new: Outcome, mask: Any) -> Outcome:
+    """`old`, with the environments of `mask` from `new`. Their entries that `new` lacks are 0."""
+    new = (*new[:2], {name: new[2].get(name, 0 * value) for name, value in old[2].items()})
+    return jax.tree.map(lambda a, b: jnp.where(mask.reshape(-1, *[1] * (a.ndim - 1)), b, a), old, new)
 
 
 class _SharedEnv:
@@ -86,18 +106,28 @@ class _SharedEnv:
         """Episodes last `days`, from `start` or else from a random training day. A step is `hold` times five
         minutes. Each section of `settings` replaces that of control.yaml.
         """
+        if _makers - {os.getpid()}:
+            raise InputError(
+                "JAX hangs in a forked process. Leave out vectorization_mode, which runs all environments as "
+                'one batch and is quicker; or add vector_kwargs={"context": "spawn"}.'
+            )
+        _makers.add(os.getpid())
         twin = controllable_twin(open_building(building, root), backend)
         chosen = read_settings(twin.building, settings)
         spans = default_split(twin).train
-        index = steps(twin, start or spans[0].start, days)
-        if hold < 1 or len(index) % hold:
-            raise InputError(f"hold must divide an episode's {len(index)} steps, and {hold} does not.")
-        if start is not None:
-            spans = [Span(index[0], index[-1] + STEP)]
+        self._hold, self._length = hold, len(steps(twin, start or spans[0].start, days))
+        if hold < 1 or self._length % hold:
+            raise InputError(f"hold must divide an episode's {self._length} steps, and {hold} does not.")
         self.task = make_task(twin, chosen, backend, every_lever=False)
-        period = make_scenario(twin, chosen, spans, occupancy_seed, stamped_at_end=False)
-        self.series, self._times = period.series, period.index
-        self._hold, self._length, self.starts = hold, len(index), period.episodes(len(index))
+
+        def period_from(start: str | None) -> Scenario:
+            index = None if start is None else steps(twin, start, days)
+            own = spans if index is None else [Span(index[0], index[-1] + STEP)]
+            return make_scenario(twin, chosen, own, occupancy_seed, stamped_at_end=False)
+
+        self._period_from, self._usual = period_from, period_from(start)
+        self._use(self._usual)
+        self._warned: set[str] = set()
         if not len(self.starts):
             raise InputError(f"No run of training days is {days:g} days long. Give fewer days, or a start.")
 
@@ -111,26 +141,42 @@ class _SharedEnv:
             Box(-1, 1, (len(self.action_names),)),
         )
 
-    @_exact
-    def _begin(self, count: int) -> tuple[Any, Info]:
-        keys = self.np_random.integers(2**32, size=(count, 2), dtype=np.uint32)
-        first = self.np_random.choice(self.starts, count)
-        return self._keep(*_reset(self.task, self.series, keys, first, self._length))
+    def _use(self, period: Scenario) -> None:
+        self.series, self._times, self.starts = period.series, period.index, period.episodes(self._length)
+
+    def _warn(self, kind: str, text: str) -> None:
+        if kind not in self._warned:
+            self._warned.add(kind)
+            log.warning("%s", text)
+
+    def _heed(self, options: Info, known: Sequence[str] = ("start",)) -> None:
+        """Take the options of a reset of every environment."""
+        for key in options.keys() - set(known):
+            self._warn(key, f"reset ignores the option '{key}'. It takes {' and '.join(known)}.")
+        start = options.get("start")
+        self._use(self._usual if start is None else self._period_from(start))
 
     @_exact
-    def _advance(self, vectors: Any) -> tuple[Any, Info]:
-        if self.state is None or self._truncated().any():
+    def _fresh(self, sources: Sequence[tuple[np.random.Generator, int]]) -> Outcome:
+        """New episodes: so many from each generator."""
+        keys = np.vstack([each.integers(2**32, size=(n, 2), dtype=np.uint32) for each, n in sources])
+        first = np.hstack([each.choice(self.starts, n) for each, n in sources])
+        return _reset(self.task, self.series, keys, first, self._length)
+
+    @_exact
+    def _next(self, vectors: Any) -> Outcome:
+        if self.state is None or self._truncated().all():
             raise gymnasium.error.ResetNeeded(
                 "Call reset() before step(), and again when an episode is truncated."
             )
-        return self._keep(*_step(self.task, self.series, self.state, jnp.asarray(vectors), self._hold))
+        if fault := vector_fault(vectors):
+            self._warn("clipped", f"An action was clipped, and no later one is reported: {fault}")
+        return _step(self.task, self.series, self.state, jnp.asarray(vectors), self._hold)
 
-    def _keep(self, state: State, observations: Any, info: Info) -> tuple[Any, Info]:
-        self.state = state
-        time = self._times[np.asarray(state.row)].to_numpy()
-        return np.array(observations), {name: np.array(value) for name, value in info.items()} | {
-            "time": time
-        }
+    def _keep(self, outcome: Outcome) -> tuple[Any, Info]:
+        self.state, observations, info = outcome
+        info = {name: np.array(value) for name, value in info.items()}
+        return np.array(observations), info | {"time": self._times[np.asarray(self.state.row)].to_numpy()}
 
     def _truncated(self) -> Any:
         assert self.state is not None
@@ -147,44 +193,81 @@ class BuildingEnv(_SharedEnv, gymnasium.Env):
         self.observation_space, self.action_space = self._spaces
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
+        """`options={"start": "2023-07-10"}` starts this episode then."""
         super().reset(seed=seed)
-        return jax.tree.map(itemgetter(0), self._begin(1))
+        self._heed(options or {})
+        return jax.tree.map(itemgetter(0), self._keep(self._fresh([(self.np_random, 1)])))
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, Info]:
         vector = checked_vector(action, len(self.action_names))
-        observation, info = jax.tree.map(itemgetter(0), self._advance(vector[None]))
+        observation, info = jax.tree.map(itemgetter(0), self._keep(self._next(vector[None])))
         return observation, float(info.pop("reward")), False, bool(self._truncated()[0]), info
 
 
 class BuildingVectorEnv(_SharedEnv, VectorEnv):
-    """`num_envs` episodes in one batch. They end together, and restart on the step after that."""
+    """`num_envs` episodes in one batch. Each restarts on the step after it ends."""
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # type: ignore[misc]
 
     def __init__(self, building: str | None = None, *, num_envs: int = 1, **options: Any) -> None:
         super().__init__(building, **options)
         self.num_envs = num_envs
+        self._own_random: dict[int, np.random.Generator] = {}
+        """For the environments that were given seeds of their own."""
         self.single_observation_space, self.single_action_space = self._spaces
         self.observation_space, self.action_space = (batch_space(space, num_envs) for space in self._spaces)
 
-    def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
-        super().reset(seed=seed)
-        observations, info = self._begin(self.num_envs)
-        return observations, self._masked(info)
+    @_exact
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
+    ) -> tuple[Any, Info]:
+        """`seed` may be a list. `options` takes a `start`, or a `reset_mask` of the environments to reset."""
+        options = options or {}
+        mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, bool)))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool or not mask.any():
+            raise InputError(f"reset_mask must be {self.num_envs} booleans, with at least one True.")
+        if not mask.all() and (self.state is None or "start" in options):
+            raise InputError("The first reset, and one with a start, must be of every environment.")
+        self._seed(seed, mask)
+        if mask.all():
+            self._heed(options, ("start", "reset_mask"))
+        outcome = self._new_episodes(mask)
+        if not mask.all():
+            outcome = _replaced(_look(self.task, self.series, self.state), outcome, mask)
+        observations, info = self._keep(outcome)
+        return observations, _marked(info, mask)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
-        vectors, never = (
-            checked_vector(actions, self.num_envs, len(self.action_names)),
-            np.zeros(self.num_envs, bool),
-        )
-        ended = self.state is not None and self._truncated().all()
-        observations, info = self._begin(self.num_envs) if ended else self._advance(vectors)
+        vectors = checked_vector(actions, self.num_envs, len(self.action_names))
+        never = np.zeros(self.num_envs, bool)
+        ended = never if self.state is None else self._truncated()
+        outcome = self._new_episodes(ended) if ended.all() else self._next(vectors)
+        if ended.any() and not ended.all():
+            outcome = _replaced(outcome, self._new_episodes(ended), ended)
+        observations, info = self._keep(outcome)
         rewards = info.pop("reward", np.zeros(self.num_envs)).astype(float)
-        return observations, rewards, never, self._truncated(), self._masked(info)
+        return observations, rewards, never, self._truncated(), _marked(info, ~never)
 
-    def _masked(self, info: Info) -> Info:
-        """Gymnasium marks which environments have each entry."""
-        return info | {f"_{name}": np.ones(self.num_envs, bool) for name in info}
+    def _seed(self, seed: int | Sequence[int | None] | None, mask: Any) -> None:
+        if isinstance(seed, int):
+            super().reset(seed=seed)
+            self._own_random = {n: each for n, each in self._own_random.items() if not mask[n]}
+        elif seed is not None:
+            if np.shape(seed) != (self.num_envs,):  # type: ignore[arg-type]
+                raise InputError(f"seed must be an int, or a list of {self.num_envs}.")
+            given = {n: int(each) for n, each in enumerate(seed) if each is not None and mask[n]}
+            self._own_random |= {n: seeding.np_random(each)[0] for n, each in given.items()}
+
+    def _new_episodes(self, mask: Any) -> Outcome:
+        if not self._own_random:
+            return self._fresh([(self.np_random, self.num_envs)])
+        own = {n: each for n, each in self._own_random.items() if mask[n]}
+        return self._fresh([(own.get(n, self.np_random), 1) for n in range(self.num_envs)])
+
+
+def _marked(info: Info, mask: Any) -> Info:
+    """Gymnasium marks which environments have each entry."""
+    return info | {f"_{name}": mask.copy() for name in info}
 
 
 gymnasium.register(

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from bldgctl.calibration.scores import band_widths, coverage, energy_scores, mean_error
@@ -27,4 +28,10 @@ def test_bands_cover_their_share_of_new_errors():
     held_out, new = np.random.default_rng(0).normal(size=(2, 300, 13, 4)) * np.linspace(0, 1, 13)[:, None]
     held_out, new = held_out[:, 1:], new[:, 1:]
     widths = band_widths(held_out, 4)
-    assert widths == sorted(widths) and coverage(widths, 4, new) == pytest.approx(0.9, abs=0.02)
+    band, starts = (
+        {"half_width_by_hour": widths, "usual_mae": np.abs(held_out).mean()},
+        pd.date_range(0, periods=300),
+    )
+    assert widths == sorted(widths) and coverage(band, 4, new, starts) == pytest.approx(0.9, abs=0.02)
+    assert coverage(band, 4, 2 * new, starts) == pytest.approx(0.88, abs=0.02)
+    assert coverage(band, 4, 2 * new, pd.date_range(0, periods=300, freq="5D")) < 0.65

@@ -61,7 +61,9 @@ def weather(random, rows):
     ranges |= {"sun_azimuth_deg": (0, 360), "people": (0, 5, ZONES), "internal_w": (0, 500, ZONES)}
     ranges |= {"heating_c": (15, 21, 1), "cooling_c": (24, 28, 1)}
     return Inputs(
-        dew_point_c=np.zeros(rows, np.float32), **{name: between(*ends) for name, ends in ranges.items()}
+        dew_point_c=np.zeros(rows, np.float32),
+        season=np.zeros(rows, np.float32),
+        **{name: between(*ends) for name, ends in ranges.items()},
     )
 
 

@@ -3,6 +3,8 @@
 points:
   - {match: "*room{n}/air_temperature", device: "ROOM-{n}", field: zone_air_temperature_sensor, unit: degC}
   - {match: "*room{n}/occupant_count", device: "ROOM-{n}", field: occupancy}
+  - {match: "*room{n}/lighting_energy", device: "ROOM-{n}", field: internal_heat_rate, unit: kWh, logged: regularly, combine: sum}
+  - {match: "*room{n}/plug_load_energy", device: "ROOM-{n}", field: internal_heat_rate, unit: kWh, logged: regularly, combine: sum}
   - {match: "*room{n}/fcu_fan_speed", device: "ROOM-{n}", field: supply_fan_speed_percentage_command, unit: "%", scale: 2}
   - {match: "*room{n}/fcu_fan_energy", device: "ROOM-{n}", field: blower_electrical_energy_rate, unit: kWh, logged: regularly}
   - {match: "*room1/supply_air_temperature", device: ROOM-1, field: discharge_air_temperature_sensor, unit: degC}

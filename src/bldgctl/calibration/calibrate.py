@@ -193,4 +193,4 @@ def _search(
         objective, {name: float(space.defaults[name]) for name in names}, trials, sampler, seed, study
     )
     starts = space.encode([trial.params for trial in basins(done)])
-    return list(starts), [round(trial.values[0], 5) for trial in done]
+    return list(data.clip(starts)), [round(trial.values[0], 5) for trial in done]

@@ -12,8 +12,8 @@ import pandas as pd
 from bldgctl.building import fields
 from bldgctl.building.directory import Root, open_building
 from bldgctl.building.outputs import replacing
-from bldgctl.building.times import Span, parse_time
-from bldgctl.calibration.scores import Values, mean_error, widths_by_row
+from bldgctl.building.times import Span, parse_span, parse_time
+from bldgctl.calibration.scores import RECENT, Values, band_factor, mean_error, widths_by_row
 from bldgctl.errors import InputError, suggest
 from bldgctl.runtime import use_device
 from bldgctl.telemetry.table import Telemetry, load_telemetry, write_csv
@@ -88,6 +88,23 @@ def _record_for(twin: Twin, telemetry: Telemetry, span: Span) -> History:
     return record
 
 
+def _lately(twin: Twin, telemetry: Telemetry, start: pd.Timestamp) -> float:
+    """The factor on the band, from forecasts of the days before `start` that were not trained on."""
+    saved, day = twin.calibration or {}, pd.Timedelta(days=1)
+    trained = [parse_span(text, twin.config.timezone) for text in saved["train"]]
+    times = require_zone_temperatures(twin, telemetry).dropna(how="all").index
+    days = [Span(start - n * day, start - (n - 1) * day) for n in range(1, RECENT // day + 1)]
+    days = [
+        each
+        for each in days
+        if not any(map(each.overlaps, trained)) and ((each.start <= times) & (times < each.end)).sum() > 2
+    ]
+    if not days or "usual_mae" not in saved["bands"]:
+        return 1.0
+    past = hindcast(twin, telemetry, days, min(day, pd.Timedelta(hours=saved["horizon_h"])))
+    return band_factor(saved["bands"]["usual_mae"], past.predicted_c - past.measured_c)
+
+
 def predict(
     name: str | None = None,
     *,
@@ -137,6 +154,7 @@ def predict(
     }
     if band:
         width = widths_by_row(band["half_width_by_hour"], pd.Timedelta(hours=1) // record.step, end - row)
+        width *= _lately(twin, telemetry, first)
         for column, values in list(table.items()):
             table |= {f"{column}_low [degC]": values - width, f"{column}_high [degC]": values + width}
     frame = pd.DataFrame(table, index=index)[written]

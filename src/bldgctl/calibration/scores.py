@@ -1,10 +1,11 @@
 """The figures that judge a fit: naive forecasts, energy statistics, bands and the worst zones."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from bldgctl.twin.history.meters import FUELS
@@ -16,6 +17,9 @@ Values = NDArray[np.floating[Any]]
 GUIDELINE_14 = {"nmbe": 0.10, "cv_rmse": 0.30}
 """ASHRAE Guideline 14's limits for hourly data."""
 BAND = 0.9
+RECENT = pd.Timedelta(days=4)
+USUAL_WEIGHT = 0.5
+"""Beside the forecasts of the RECENT past, the calibration's own error counts as this many."""
 
 
 def mean_error(predicted: Any, measured: Any) -> float | None:
@@ -84,9 +88,22 @@ def widths_by_row(widths: Sequence[float], per_hour: int, rows: int) -> Values:
     return by_row[:rows]
 
 
-def coverage(widths: Sequence[float], per_hour: int, error: Values) -> float:
-    inside = np.abs(error) <= widths_by_row(widths, per_hour, error.shape[1] + 1)[1:, None]
-    return float(inside.sum() / (~np.isnan(error)).sum())
+def band_factor(usual: float, recent: Values) -> float:
+    """How much wider the band is for the errors, as [window, ...], of forecasts that have just ended.
+
+    A twin that has been worse than `usual`, its held-out TS-MAE, tends to stay so; and likewise if better.
+    """
+    maes = [mae for each in recent if (mae := mean_error(each, 0)) is not None]
+    return (USUAL_WEIGHT + sum(maes) / max(usual, 1e-6)) / (USUAL_WEIGHT + len(maes))
+
+
+def coverage(band: Mapping[str, Any], per_hour: int, error: Values, starts: pd.DatetimeIndex) -> float:
+    """The share of errors in the band. Forecasts lie end to end, and each learns from those before."""
+    widths, inside = widths_by_row(band["half_width_by_hour"], per_hour, error.shape[1] + 1)[1:, None], 0
+    for start, own in zip(starts, error, strict=True):
+        factor = band_factor(band["usual_mae"], error[(start - RECENT <= starts) & (starts < start)])
+        inside += (np.abs(own) <= factor * widths).sum()
+    return float(inside / (~np.isnan(error)).sum())
 
 
 def zone_scores(labels: Sequence[str], error: Values) -> list[dict[str, Any]]:

@@ -121,7 +121,9 @@ class Controller:
         policy, planning = self._policy, self._due <= 0
         if isinstance(policy, CallbackPolicy):
             seen = _situation(self._task, period.series, row, read, self._carry)
-            policy = policy.ask(seen, period.index[row])
+            asked = policy.ask(seen, period.index[row])
+            policy.warn_if_clipped()
+            policy = asked
         if planning:
             self._due = policy.hold
         self._carry = _advance(self._task, period.series, policy, row, read, self._carry, planning)

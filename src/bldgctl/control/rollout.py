@@ -139,6 +139,7 @@ def rollout(
     steps, chunk = int(period.length[0]), chunk or _chunk(task)
     if isinstance(policy, CallbackPolicy):
         yield from stepwise(task, period, policy, states, chunk, audit)
+        policy.warn_if_clipped()
         return
     carries = states, _begin(task, period.series, policy, states)
     for done in range(0, steps, chunk):

@@ -21,6 +21,7 @@ class _AtReadings(eqx.Module):
 
     random: ClassVar[bool] = False
     needs_warm_up: ClassVar[bool] = False
+    corrected_j_k: ClassVar[float] = 0.0
 
     def loads(self, inputs: Inputs) -> None:
         return None

@@ -46,6 +46,7 @@ class Lstm(eqx.Module):
 class LstmThermal(eqx.Module):
     random: ClassVar[bool] = False
     needs_warm_up: ClassVar[bool] = False
+    corrected_j_k: ClassVar[float] = 0.0
 
     weights: Lstm
     scales: Scales

@@ -103,6 +103,7 @@ class ModnnThermal(eqx.Module):
 
     random: ClassVar[bool] = False
     needs_warm_up: ClassVar[bool] = False
+    corrected_j_k: ClassVar[float] = 0.0
 
     scales: Scales
     disturbance: Disturbance

@@ -17,6 +17,16 @@ LOGGING: Table = {
     "input_delay": Parameter(
         0.3, 0.0, 1.0, "steps", "How far zone readings lag logged flows and heat", log=False
     ),
+    "missing_heat": Parameter(
+        1.0,
+        0.0,
+        3.0,
+        "",
+        "Share of the heat that readings lately added which a forecast keeps adding",
+        log=False,
+        spread=0.2,
+        released=0,
+    ),
     "opening_temperature": Parameter(
         23.5,
         18.0,

@@ -122,7 +122,7 @@ def advance(
     zone temperatures, and sees none of the others.
     """
     thermal, plant = model
-    offset, correcting = plant.params["zone_offset"], jnp.arange(len(recorded.zone_c)) < readings
+    correcting = jnp.arange(len(recorded.zone_c)) < readings
     seen = jnp.where(correcting[:, None], recorded.zone_c, jnp.nan)
     row, first = jnp.arange(len(seen))[:, None], jnp.argmax(~jnp.isnan(seen), 0)
     if not thermal.needs_warm_up:  # then a zone is held at its first reading until that comes
@@ -160,13 +160,14 @@ def advance(
         state, outputs = simulator.step(model, state, row.action, row.inputs, logged, row.loads)
         if not readings:
             return state, outputs
-        reading = jnp.where(jnp.isnan(row.seen_c), jnp.nan, jnp.nan_to_num(row.seen_c) - offset)
-        settled = thermal.assimilate(state.thermal, reading, row.trust)
-        zone_c, emitted_w = thermal.temperature(settled), dict(state.emitted_w)
+        state = simulator.corrected(model, state, row.seen_c, row.trust)
+        zone_c, emitted_w = thermal.temperature(state.thermal), dict(state.emitted_w)
         for name, own in (logged.terminals or {}).items():
             stored = TERMINALS[name].stored(plant.terminals[name], plant.params, zone_c, emitted_w[name], own)
             emitted_w[name] = jnp.where(row.correcting, stored, emitted_w[name])
-        return state._replace(thermal=settled, emitted_w=emitted_w), outputs._replace(zone_c=zone_c + offset)
+        return state._replace(emitted_w=emitted_w), outputs._replace(
+            zone_c=zone_c + plant.params["zone_offset"]
+        )
 
     return jax.lax.scan(step, state, _rows(series, slice(skip, None)))
 

@@ -29,6 +29,8 @@ class Inputs(NamedTuple):
     """1, or 0 on weekends and holidays."""
     comfort: Scalar
     """1 in comfort hours, else 0."""
+    season: Scalar
+    """From -1 when the ground is coldest to 1 when it is warmest, at 45° of latitude; less in the tropics."""
     outside_c: Scalar
     dew_point_c: Scalar
     sky_c: Scalar
@@ -156,6 +158,10 @@ class Thermal(Protocol):
     """Whether `finish` needs a new key each step."""
     needs_warm_up: ClassVar[bool]
     """See `replay.warm_up_rows`."""
+
+    @property
+    def corrected_j_k(self) -> PerZone | float:
+        """The heat that `assimilate` adds to each zone for a kelvin of error; 0 if that has no meaning."""
 
     def loads(self, inputs: Inputs) -> Any:
         """The part of a step that needs no state: loads, which can be averaged over time."""

@@ -13,6 +13,11 @@ from bldgctl.physics.hvac.sources.chiller import RATED_SUPPLY_C
 from bldgctl.physics.hvac.zone import Logged
 from bldgctl.physics.signals import Action, Inputs, Outputs, PerHandler, PerZone, Power, Scalar, Thermal
 
+MEMORY_S = 36 * 3600.0
+"""Missing heat is averaged over this time constant, and fades with it."""
+SETBACK_K = 2.5
+"""A thermostat that is set this far below the owner's band is taken to be in its unoccupied mode."""
+
 
 class Model(NamedTuple):
     """All that stays fixed through a run. It is a pytree: pass it to jitted functions as an argument."""
@@ -32,6 +37,8 @@ class BuildingState(NamedTuple):
     """How much longer a fan that started itself at night will run."""
     emitted_w: dict[str, PerZone]
     """What each kind of terminal is giving off."""
+    missing_w: PerZone
+    """Heat that recent readings show the model to lack. It is 0 unless the state has been `corrected`."""
     key: Array
 
 
@@ -45,7 +52,23 @@ def start(model: Model, inputs: Inputs, key: Array, zone_c: PerZone | float = 22
         load=jnp.full(len(plant.serves), 0.5, jnp.float32),
         cycling_s=jnp.zeros(len(plant.serves)),
         emitted_w={name: jnp.zeros_like(zones) for name in plant.terminals},
+        missing_w=jnp.zeros_like(zones),
         key=key,
+    )
+
+
+def corrected(model: Model, state: BuildingState, zone_c: PerZone, trust: PerZone) -> BuildingState:
+    """The state, set to the zones' readings. See `Thermal.assimilate` for their gaps, and for `trust`.
+
+    The heat that corrections have lately had to add is expected to go on missing, as in offset-free MPC.
+    """
+    (thermal, plant), known = model, ~jnp.isnan(zone_c)
+    air_c = jnp.nan_to_num(zone_c) - plant.params["zone_offset"]
+    error_k = known * trust * (air_c - thermal.temperature(state.thermal))
+    added_j = plant.params["missing_heat"] * thermal.corrected_j_k * error_k
+    return state._replace(
+        thermal=thermal.assimilate(state.thermal, jnp.where(known, air_c, jnp.nan), trust),
+        missing_w=state.missing_w + added_j / MEMORY_S,
     )
 
 
@@ -69,9 +92,11 @@ def step(
     p, last_c = plant.params, thermal.temperature(state.thermal)
     key, shuffle = jax.random.split(state.key) if thermal.random else (state.key, state.key)
     drift = thermal.free_response(state.thermal, thermal.loads(inputs) if loads is None else loads)
+    drift = drift._replace(free_c=drift.free_c + drift.gain_k_w * state.missing_w)
 
     heating_c = inputs.heating_c if action.heating_c is None else action.heating_c
     cooling_c = inputs.cooling_c if action.cooling_c is None else action.cooling_c
+    set_back = jnp.float32(heating_c < inputs.heating_c - SETBACK_K)
     heating_c = heating_c + p["zone_heating_shift"] - p["zone_offset"]
     cooling_c = cooling_c + p["zone_cooling_shift"] - p["zone_offset"]
     on = action.on * jnp.ones_like(state.load)
@@ -83,10 +108,10 @@ def step(
     if supply_c is None:
         supply_c = air_handler.supply_temperature(plant, action, state.return_c, state.load, inputs)
 
-    now = Conditions(zone_c=last_c, water_c=action.water_c, inputs=inputs)
+    now = Conditions(zone_c=last_c, water_c=action.water_c, inputs=inputs, set_back=set_back)
     box = vav.limits(plant, action, running, supply_c, inputs)
     given = zone.deliver(plant, box, drift, now, (heating_c, cooling_c), state.emitted_w, logged)
-    after = thermal.finish(drift, given.heat_w, shuffle)
+    after = thermal.finish(drift, given.heat_w + state.missing_w, shuffle)
     handled = air_handler.handle(
         plant,
         action,
@@ -112,6 +137,7 @@ def step(
         load=load,
         cycling_s=cycling_s,
         emitted_w=given.emitted_w,
+        missing_w=state.missing_w * jnp.exp(-plant.step_s / MEMORY_S),
         key=key,
     ), outputs
 

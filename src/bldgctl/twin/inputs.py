@@ -25,6 +25,8 @@ from bldgctl.twin.model import STEP_S, Twin
 log = logging.getLogger(__name__)
 
 MAX_DAYS = 3660
+COLDEST_GROUND_DAY = 40
+"""In the north. The ground under a slab lags the air by about three weeks."""
 DAY_OFF_PRESENCE = 0.2
 """The share of people who are taken to be in while a building keeps comfort on a day off."""
 
@@ -71,6 +73,11 @@ def presence(twin: Twin, dates: Mapping[str, Any]) -> NDArray[np.float32]:
     return np.where(dates["workday"], expected, DAY_OFF_PRESENCE * dates["comfort"]).astype(np.float32)
 
 
+def season(index: pd.DatetimeIndex, latitude: float | None) -> NDArray[np.float64]:
+    strength = np.clip((latitude or 0) / 45, -1, 1)
+    return -strength * np.cos(2 * np.pi * (index.dayofyear.to_numpy() - COLDEST_GROUND_DAY) / 365.25)
+
+
 def headcount(twin: Twin) -> NDArray[np.float64]:
     """People in each zone when all are in. A room with no device is taken to have none."""
     area = twin.layout.floor_m2 * np.asarray(zone_size(twin.params, twin.layout))
@@ -115,6 +122,7 @@ def make_inputs(
     series: dict[str, Any] = {
         **dates,
         **{name: outdoors[name] for name in outdoors if name in Inputs._fields},
+        "season": season(index, twin.config.latitude),
         "people": people,
         "internal_w": internal[workday.astype(int), hour.astype(int)],
         "heating_c": band[..., 0],

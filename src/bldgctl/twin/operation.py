@@ -8,22 +8,25 @@ from numpy.typing import NDArray
 from bldgctl.building.config import Schedule
 from bldgctl.building.operation import WEEKDAYS, OperationRules, ResetRule
 from bldgctl.errors import InputError, suggest
+from bldgctl.physics.hvac.kinds import SOURCES
 from bldgctl.physics.operation import Operation, Reset
 from bldgctl.twin.equipment import Equipment
 
 ASSUMED_SUPPLY_C = 13.0
-ASSUMED_WATER_C = 65.0
+ASSUMED_WATER_C, HEAT_PUMP_WATER_C = 65.0, 45.0
+"""The second is for a building that is heated by heat pumps alone."""
 
 
-def assumed_rules(schedule: Schedule) -> OperationRules:
+def assumed_rules(schedule: Schedule, equipment: Equipment) -> OperationRules:
     """Constant setpoints, with fans that run in comfort hours and cycle outside them."""
+    heaters = {name for name in equipment.plant.sources if SOURCES[name].heats}
     return OperationRules.model_validate(
         {
             "occupied_hours": schedule.comfort_hours,
             "fan_hours": schedule.comfort_hours,
             "night_cycling": True,
             "supply_c": ASSUMED_SUPPLY_C,
-            "water_c": ASSUMED_WATER_C,
+            "water_c": HEAT_PUMP_WATER_C if heaters == {"heat_pump"} else ASSUMED_WATER_C,
             "occupied_c": schedule.comfort_band_c,
             "unoccupied_c": schedule.setback_band_c,
         }
@@ -32,7 +35,7 @@ def assumed_rules(schedule: Schedule) -> OperationRules:
 
 def make_operation(schedule: Schedule, equipment: Equipment, *layers: OperationRules) -> Operation:
     """Each of `layers` overrides those before it, and the first overrides `assumed_rules`."""
-    layers = (assumed_rules(schedule), *layers)
+    layers = (assumed_rules(schedule, equipment), *layers)
     handlers = [[handler.name] for handler in equipment.handlers]
     zones = [
         [label, *(d.name for d in own)]

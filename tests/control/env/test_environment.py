@@ -177,6 +177,45 @@ def test_the_vector_environment_agrees_with_the_pure_step_and_restarts(twin, ful
     np.testing.assert_array_equal(steps[3][0], first)
 
 
+def test_a_reset_takes_a_start_and_says_what_it_ignores(twin, caplog):
+    env = make(twin)
+    assert str(env.reset(options={"start": "2023-07-11"})[1]["time"]).startswith("2023-07-11 00:00")
+    assert env.reset(options={"begin": "2023-07-11"})[1]["time"] == SPAN.start
+    assert "ignores the option 'begin'" in caplog.text
+
+
+def test_an_action_out_of_range_is_reported_once(twin, caplog):
+    env = make(twin)
+    env.reset()
+    env.step(np.ones(3))
+    assert "clipped" not in caplog.text
+    env.step([60, 13, 13])
+    env.step([60, 13, 13])
+    assert caplog.text.count("was clipped") == 1 and "held 60" in caplog.text
+
+
+def test_the_vector_environment_takes_a_list_of_seeds_and_a_mask(twin):
+    envs = make(twin, gymnasium.make_vec, num_envs=2, hold=288, settings=EVERYTHING)
+    first = envs.reset(seed=[5, 6])[0]
+    keys = np.asarray(envs.state.key)
+    envs.reset(seed=[6, 5])
+    np.testing.assert_array_equal(envs.state.key, keys[::-1])
+
+    vectors = np.zeros((2, 9), np.float32)
+    later = envs.step(vectors)[0]
+    observations, info = envs.reset(options={"reset_mask": np.array([True, False])})
+    np.testing.assert_allclose(observations, [first[0], later[1]], atol=1e-5)
+    assert info["_time"].tolist() == [True, False]
+    steps = [envs.step(vectors) for _ in range(4)]
+    assert [step[3].tolist() for step in steps] == [
+        [False, False],
+        [False, True],
+        [True, False],
+        [False, False],
+    ]
+    assert [(step[1] == 0).tolist() for step in steps[2:]] == [[False, True], [True, False]]
+
+
 def test_the_manuals_pure_example_runs(twin, monkeypatch, capsys):
     manual = (Path(__file__).parents[3] / "docs/environment.md").read_text(encoding="utf-8")
     code = manual.split("## Pure JAX")[1].split("```")[1].removeprefix("python")

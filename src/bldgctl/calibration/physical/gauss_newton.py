@@ -107,6 +107,14 @@ class Jacobian:
         moved[0] |= self._whole.any(-1)
         return self._spread(moved) > 0
 
+    def moved(self, errors: Errors, step: Floats) -> Errors:
+        """The errors after a step, were they linear in the parameters."""
+        groups, (rows, zones) = len(self.along.local), errors.by_zone.shape
+        own = np.append(step, np.float32(0))[self.along.local]
+        steps = np.hstack([np.tile(step[self.along.shared], (groups, 1)), own])
+        change = (steps[:, None] @ self._by_group).reshape(groups, rows, -1).swapaxes(0, 1).reshape(rows, -1)
+        return Errors(errors.by_zone + change[:, :zones], errors.shared + (steps[0] @ self._whole)[:, None])
+
     def gradient(self, weights: Errors, errors: Errors) -> NDArray[np.float64]:
         by_group = (self._by_group @ self._grouped(weights.by_zone * errors.by_zone)[..., None])[..., 0]
         by_group[0] += self._whole @ (weights.shared * errors.shared)[:, 0]

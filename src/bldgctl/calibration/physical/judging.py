@@ -58,9 +58,13 @@ def judge(
 
     error, bands = found["zone_c"][0] - measured["zone_c"], None
     if refined.held_out_error is not None:
-        widths = scores.band_widths(refined.held_out_error, per_hour)
-        covered = scores.coverage(widths, per_hour, error) if "validation" in sides else None
-        bands = {"nominal": scores.BAND, "validation_coverage": covered, "half_width_by_hour": widths}
+        bands = {
+            "nominal": scores.BAND,
+            "half_width_by_hour": scores.band_widths(refined.held_out_error, per_hour),
+            "usual_mae": scores.mean_error(refined.held_out_error, 0),
+        }
+        covered = scores.coverage(bands, per_hour, error, record.index[windows.start])
+        bands["validation_coverage"] = covered if "validation" in sides else None
     at = int(np.argmax(windows.end - windows.start))
     grid = confirm_on_grid(twin, record, windows.pick([at]), found["zone_c"][0, at], measured["zone_c"][at])
     zones, ranges = scores.zone_scores(twin.equipment.labels, error), _setpoint_range(*sides["train"])

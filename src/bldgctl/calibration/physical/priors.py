@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bldgctl.building.layout.schematic import ZONE_AREA_M2
+from bldgctl.physics.envelope.parameters import FABRIC
 from bldgctl.physics.hvac import vav
 from bldgctl.physics.hvac.kinds import KINDS, SOURCES
 from bldgctl.physics.hvac.sources.chiller import DX_GAIN
-from bldgctl.physics.parameters import PAPER, PARAMETERS
+from bldgctl.physics.parameters import PAPER, PARAMETERS, VARIATIONS
 from bldgctl.physics.prior import Params
 from bldgctl.physics.signals import AIR_J_M3K
 from bldgctl.physics.sizing import FLOW_PER_FLOOR, REHEAT_LIFT_K
@@ -27,6 +29,10 @@ UNDRAWN = {"zone_envelope": 2.0, "zone_solar": 2.0, "zone_ground": 2.0, "zone_le
 """Factors on the priors' widths for a zone with no drawing, which may be a corner office or a core."""
 FLOW_SENSOR = 0.3
 """Factor on the width of `zone_airflow` for a box that measures its own flow."""
+GIVEN_AREA = 0.2
+"""Factor on the width and the range of `size`, where the owner gave the area. A fit that may enlarge the
+building at will can explain the temperatures by the clock alone, with an HVAC that hardly matters.
+"""
 
 
 class Priors(NamedTuple):
@@ -67,6 +73,12 @@ def priors_from_logs(twin: Twin, record: History, rows: NDArray[np.bool_]) -> Pr
     declared = "comfort_band_c" in twin.config.schedule.model_fields_set or twin.config.operation.occupied_c
     for name, logged in zip(("zone_heating_shift", "zone_cooling_shift"), record.logged_band, strict=True):
         widths[name] = ~logged & twin.equipment.conditioned & (not declared)
+    if not drawn.any() and abs(twin.layout.floor_m2.mean() - ZONE_AREA_M2) > 0.1:  # an area was given
+        widths |= {"size": GIVEN_AREA, "zone_size": 2 * GIVEN_AREA}
+    if len(drawn) == 1:  # its own factors would only take the building's parameters past their ranges
+        widths |= {
+            name: 0.0 for name in FABRIC if name in VARIATIONS and VARIATIONS[name].shape == ("zones",)
+        }
     if twin.config.north_deg is not None or not drawn.any():
         widths["north"] = 0.0
     if record.meters is None or not record.meters.whole_building.any():

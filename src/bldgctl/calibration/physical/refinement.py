@@ -31,7 +31,7 @@ those of the plant, whose meters are exact and whose parameters are few.
 """
 STEPS = 8
 """The most Gauss-Newton steps at each shrinkage."""
-START_STEPS = 2
+START_STEPS, FOLD_STEPS = 2, 4
 SETTLED = 0.004
 """A step that lowers the errors by less than about this share is the last."""
 PIN = 1e6
@@ -144,6 +144,21 @@ def _descend(
     return fit._replace(u=u, errors=errors, damping=damping)
 
 
+def _held_out(data: TrainingSet, fit: _Fit, prior: NDArray, folds: NDArray[np.intp]) -> Errors:
+    """Each error as it would be had its fold been left out of the fit, with the errors taken as linear."""
+    whole, held = data.misfit.linearised(fit.errors), fit.errors
+    for fold in folds:
+        inside = Errors(*(own == fold for own in data.misfit.fold))
+        loss, now = whole.scaled(Errors(*map(np.logical_not, inside))), fit
+        curvature = fit.jacobian.curvature(loss.squares(fit.errors))
+        for _ in range(FOLD_STEPS):
+            gradient = fit.jacobian.gradient(loss.squares(now.errors), now.errors) + prior * now.u
+            step = _step(data, now, curvature, gradient, prior + 1e-5)
+            now = now._replace(u=now.u + step, errors=fit.jacobian.moved(now.errors, step))
+        held = Errors(*map(np.where, inside, now.errors, held))
+    return held
+
+
 def _refits(
     data: TrainingSet,
     fit: _Fit,
@@ -222,19 +237,14 @@ def refine(
         for shrinkage in SHRINKAGES:
             prior = prior_weights(data, shrinkage)
             fit = _descend(data, u, along, prior, steps, advance)
-            u, loss = fit.u, data.misfit.linearised(fit.errors)
+            u = fit.u
             if len(folds) < 2:
                 best = (0.0, shrinkage, fit, None)
                 break
-            losses = [loss.scaled(Errors(*(own != fold for own in data.misfit.fold))) for fold in folds]
-            refits = _refits(data, fit, losses, [0 * u] * len(folds), prior, 1e-5)
-            held = [
-                np.choose(np.searchsorted(folds, own).clip(max=len(folds) - 1), [e[part] for _, e in refits])
-                for part, own in enumerate(data.misfit.fold)
-            ]
-            error = data.held_out_error([refit for refit, _ in refits], folds)
+            held = _held_out(data, fit, prior, folds)
+            error = data.zone_errors(u, held.by_zone - fit.errors.by_zone)
             stages.append((shrinkage, float(np.nanmean(np.abs(error)))))
-            score = data.misfit.cost(Errors(*held))
+            score = data.misfit.cost(held)
             log.debug("shrinkage %s: held-out cost %.4f, TS-MAE %.3f", shrinkage, score, stages[-1][1])
             if best is not None and score > best[0] - SETTLED:
                 break

@@ -9,7 +9,6 @@ from typing import Any
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
 
 from bldgctl.building.times import Span
 from bldgctl.calibration.physical.misfit import Errors, Floats, Misfit
@@ -117,10 +116,10 @@ class TrainingSet:
         few = spread(self.coarse_windows, int(np.clip(SEARCHED_ZONE_WINDOWS // zones, 2, 16)))
         few_c = targets(twin, coarse, few, coarse_rows, closed_loop=False)["zone_c"]
         self._few = jax.device_put((gather(coarse, few, coarse_rows), few_c))
-        self._fold = fold_of_rows(record, spans, FOLDS)[self.windows.start[:, None] + np.arange(1, rows)]
+        fold = fold_of_rows(record, spans, FOLDS)[self.windows.start[:, None] + np.arange(1, rows)]
         logged = record.logged_band.any(0).sum() > twin.equipment.conditioned.sum() / 2
         self.misfit = Misfit(
-            self._measured, self._sizes(twin), self._fold, stride, self.coarse_problem.per_hour, logged
+            self._measured, self._sizes(twin), fold, stride, self.coarse_problem.per_hour, logged
         )
 
     def _sizes(self, twin: Twin) -> Quantities:
@@ -167,11 +166,14 @@ class TrainingSet:
         ]
         return np.concatenate(found)[: len(population)]
 
-    def held_out_error(self, population: Sequence[Floats], folds: NDArray[np.intp]) -> Floats:
-        """[window, row, zone]: the replay's error under the vector that was denied each row's fold."""
-        zone_c = _run(self.problem, self._batch, population, lambda found: found["zone_c"])
-        chosen = np.searchsorted(folds, self._fold).clip(max=len(folds) - 1)
-        return np.take_along_axis(zone_c, chosen[None, ..., None], 0)[0] - self._measured["zone_c"]
+    def zone_errors(self, u: Floats, change: Floats) -> Floats:
+        """[window, row, zone]: the replay's errors at the logs' step, plus a change to `Errors.by_zone`."""
+        error = (
+            _run(self.problem, self._batch, [u], lambda found: found["zone_c"])[0] - self._measured["zone_c"]
+        )
+        steps = error.shape[1] // self.stride
+        change = change[: len(error) * steps].reshape(len(error), steps, -1)
+        return error + change[:, np.minimum(np.arange(error.shape[1]) // self.stride, steps - 1)]
 
     def run(self, twin: Twin, record: History, windows: Windows, population: Sequence[Floats]) -> Quantities:
         """Forecasts for any number of windows, as [vector, window, row, ...], by the program that the fit

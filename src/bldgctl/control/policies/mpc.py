@@ -17,6 +17,7 @@ from bldgctl.control.env.observation import by_group
 from bldgctl.control.env.readings import Band, Situation
 from bldgctl.control.env.scenario import FORECAST_ERROR_HOURS, HOUR, Exogenous, at, forecast
 from bldgctl.control.policies.base import Policy, PolicySetup
+from bldgctl.physics.simulator import corrected
 from bldgctl.twin.backends import backend_named
 from bldgctl.twin.model import STEP_S
 
@@ -136,11 +137,8 @@ class Mpc(Policy):
         state = memory.estimate
         for _ in range(STRIDE // planner.stride):
             state = advance(planner, row._replace(inputs=past), state, action)[0]
-        thermal = planner.model.thermal
-        sensor_k = state.outputs.zone_c - thermal.temperature(state.building.thermal)
-        corrected = thermal.assimilate(state.building.thermal, zone_c - sensor_k, jnp.ones_like(zone_c))
         return state._replace(
-            building=state.building._replace(thermal=corrected),
+            building=corrected(planner.model, state.building, zone_c, jnp.ones_like(zone_c)),
             row=seen.row,
             first=seen.row - seen.now.month[0],
             end=seen.row + seen.now.month[1],

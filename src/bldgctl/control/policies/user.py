@@ -1,6 +1,7 @@
 """A user's own function as a policy: `--policy module:function`."""
 
 import inspect
+import logging
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -21,6 +22,29 @@ from bldgctl.control.policies.base import Policy
 from bldgctl.control.settings import Actions, Observation
 from bldgctl.errors import InputError
 
+log = logging.getLogger(__name__)
+
+SLACK = 1e-3
+"""A value may pass its bound by this share of its range, unremarked."""
+
+
+class Clipping:
+    """Counts the answers that were out of range, so that one warning can speak for them all."""
+
+    def __init__(self) -> None:
+        self.answers, self.clipped, self.first, self.said = 0, 0, "", False
+
+    def count(self, fault: str | None) -> None:
+        self.answers += 1
+        self.clipped += fault is not None
+        self.first = self.first or fault or ""
+
+    def warn(self, who: str) -> None:
+        if self.clipped and not self.said:
+            share = f"in {self.clipped / self.answers:.0%} of {self.answers:,} steps"
+            log.warning("%s was out of range %s, and was clipped: %s", who, share, self.first)
+            self.said = True
+
 
 class Asked(Policy):
     """Values that were chosen outside JAX."""
@@ -37,6 +61,7 @@ class CallbackPolicy(Policy):
     name: str = eqx.field(static=True)
     function: Callable[..., Any] = eqx.field(static=True)
     listed: Actions = eqx.field(static=True)
+    clipping: Clipping = eqx.field(static=True, default_factory=Clipping)
 
     def reads(self, observed: Observation) -> tuple[str, ...]:
         return READS
@@ -49,11 +74,16 @@ class CallbackPolicy(Policy):
         observation, info = jax.tree.map(np.array, observation_and_info(replace(seen, actions=self.listed)))
         arguments = (observation, info | {"time": time}) if _wants_info(self.function) else (observation,)
         try:
-            return Asked(_values(self.listed, max(len(seen.site.serves), 1), self.function(*arguments)))
+            values, fault = _values(self.listed, max(len(seen.site.serves), 1), self.function(*arguments))
         except Exception as error:  # the user's function may raise anything
             raise InputError(
                 f"The policy {self.name} failed at {time.isoformat()}: {type(error).__name__}: {error}"
             ) from error
+        self.clipping.count(fault)
+        return Asked(values)
+
+    def warn_if_clipped(self) -> None:
+        self.clipping.warn(f"The policy {self.name}")
 
 
 @eqx.filter_jit
@@ -94,21 +124,35 @@ def _wants_info(function: Callable[..., Any]) -> bool:
 _decode = eqx.filter_jit(actions.decode)
 
 
-def _values(levers: Actions, groups: int, answer: Any) -> Values:
+def _values(levers: Actions, groups: int, answer: Any) -> tuple[Values, str | None]:
+    """The values of an answer, and what is out of range in it."""
     names = ("water_c", *actions.fields(levers))
     if not isinstance(answer, Mapping):
-        return _decode(levers, checked_vector(answer, 1 + groups * (len(names) - 1)))
+        vector = checked_vector(answer, 1 + groups * (len(names) - 1))
+        return _decode(levers, vector), vector_fault(vector)
     if not set(REQUIRED) <= set(answer) <= set(names):
         raise ValueError(f"it returned the keys {list(answer)}. Return {', '.join(names)}.")
     values: Any = {}
+    fault = None
     for name, value in answer.items():
-        shape = () if SETPOINTS[name].scope == "building" else (groups,)
-        values[name] = np.broadcast_to(np.asarray(value, np.float32), shape)
-        if not np.isfinite(values[name]).all():
+        shape, r = () if SETPOINTS[name].scope == "building" else (groups,), actions.range_of(levers, name)
+        values[name] = own = np.broadcast_to(np.asarray(value, np.float32), shape)
+        if not np.isfinite(own).all():
             raise ValueError(f"it returned {dict(answer)}. Return finite numbers.")
+        beyond = own[np.abs(own - own.clip(r.low, r.high)) > SLACK * (r.high - r.low)]
+        if beyond.size and fault is None:
+            fahrenheit = name.endswith("_c") and r.low <= (beyond[0] - 32) / 1.8 <= r.high
+            cure = "Give °C, not °F." if fahrenheit else f"actions.{name} in control.yaml sets that range."
+            fault = f"{name} was {beyond[0]:g}, and runs from {r.low:g} to {r.high:g}. {cure}"
         if SETPOINTS[name].scope == "zone":
-            values[name] = np.asarray(values[name].clip(0, actions.range_of(levers, name).high))
-    return values
+            values[name] = np.asarray(own.clip(0, r.high))
+    return values, fault
+
+
+def vector_fault(vector: Any) -> str | None:
+    if (furthest := vector.flat[np.abs(vector).argmax()]) ** 2 <= (1 + 2 * SLACK) ** 2:
+        return None
+    return f"it held {furthest:g}. An action vector runs from -1 to 1, and is not in °C."
 
 
 def checked_vector(answer: Any, *shape: int) -> Any:

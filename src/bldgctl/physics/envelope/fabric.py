@@ -38,6 +38,8 @@ class Fabric(NamedTuple):
     roof_g: PerZone
     link_g: PerPair
     """Between the masses of two zones."""
+    door_g: PerPair
+    """Between their air."""
     pooled: Float[Array, "pool Z"]
     """The same for schematic boxes, as in `Layout.pooled_m`."""
     wall_r: PerZone
@@ -71,7 +73,7 @@ def _full(p: Params, layout: Layout, working_hours: Array) -> Fabric:
     glazed = layout.glazed_m2.sum(1)
     opaque = 1 - glazed / jnp.maximum(layout.facade_m2, 1e-3)
     half_roof_r = p["roof_resistance"] / envelope / 2
-    side = jnp.sqrt(size * p["neighbour_conductance"])
+    side = jnp.sqrt(size * p["neighbour_conductance"]) * p["zone_contact"]
     leak_g = AIR_J_M3K * layout.air_m3 * size * p["infiltration"] / 3600 * envelope * p["zone_leak"]
     return Fabric(
         size=size,
@@ -86,6 +88,9 @@ def _full(p: Params, layout: Layout, working_hours: Array) -> Fabric:
         roof_g=roof / (half_roof_r + 1 / OUTDOOR_FILM_W_M2K),
         link_g=layout.stacked_m2 * p["floor_conductance"]
         + layout.contact_m2 * side[layout.neighbours.zone] * side[layout.neighbours.other],
+        door_g=layout.contact_m2
+        * p["door_conductance"]
+        * jnp.sqrt(size[layout.neighbours.zone] * size[layout.neighbours.other]),
         pooled=layout.pooled_m * side,
         wall_r=p["wall_resistance"] / envelope / opaque,
         wall_j=p["wall_capacity"],
@@ -99,6 +104,7 @@ def _full(p: Params, layout: Layout, working_hours: Array) -> Fabric:
             sun_m2k_w=p["absorptance"] / OUTDOOR_FILM_W_M2K,
             sky_share=jnp.float32(RADIANT_W_M2K / OUTDOOR_FILM_W_M2K),
             ground_c=p["ground_temperature"],
+            ground_swing_k=p["ground_swing"],
             base_w=floor * (p["base_gain"] + p["zone_base"]),
             scheduled_m2=floor * p["zone_gain"],
             schedule_w_m2=p["schedule"] + p["workday_gain"] * jnp.stack([0 * working_hours, working_hours]),
@@ -122,7 +128,7 @@ def _full(p: Params, layout: Layout, working_hours: Array) -> Fabric:
 def _paper(p: Params, layout: Layout) -> Fabric:
     """Air and walls alone: no mass, roof, ground, window, leak, sun or occupant."""
     none, cell = jnp.zeros_like(layout.floor_m2), layout.cell_m
-    unheated = _scalars(north_deg=0, solar_to_air=0, sun_m2k_w=0, sky_share=0, ground_c=0)
+    unheated = _scalars(north_deg=0, solar_to_air=0, sun_m2k_w=0, sky_share=0, ground_c=0, ground_swing_k=0)
     unused = _scalars(day_off_w_m2=0, person_w=0, metered=0, gains_to_air=0)
     return Fabric(
         size=none + 1,
@@ -130,6 +136,7 @@ def _paper(p: Params, layout: Layout) -> Fabric:
         mass_j=none + 1,
         **dict.fromkeys(("roof_j", "mass_g", "window_g", "leak_g", "ground_g", "ceiling_g", "roof_g"), none),
         link_g=jnp.zeros_like(layout.contact_m2),
+        door_g=jnp.zeros_like(layout.contact_m2),
         pooled=jnp.zeros_like(layout.pooled_m),
         wall_r=none + 2 * cell / p["exterior_cv_conductivity"],
         wall_j=2 * cell * p["exterior_cv_density"] * p["exterior_cv_heat_capacity"],

@@ -25,6 +25,7 @@ class Sources(NamedTuple):
     sky_share: Scalar
     """Share of a roof's surface exchange that is long-wave with the sky. A wall sees half as much sky."""
     ground_c: Scalar
+    ground_swing_k: Scalar
     base_w: PerZone
     scheduled_m2: PerZone
     schedule_w_m2: Float[Array, "2 24"]
@@ -68,7 +69,7 @@ def loads(sources: Sources, inputs: Inputs) -> Loads:
         outside=outside,
         facade=outside + sky / 2 + sources.sun_m2k_w * on_wall,
         roof=outside + sky + sources.sun_m2k_w * inputs.ghi,
-        ground=sources.ground_c - REFERENCE_C,
+        ground=sources.ground_c + sources.ground_swing_k * inputs.season - REFERENCE_C,
         air_w=to_air + sources.occupied_leak_g * inputs.comfort * (inputs.outside_c - INDOOR_C),
         mass_w=solar + internal - to_air,
     )

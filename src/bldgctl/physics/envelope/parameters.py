@@ -20,10 +20,29 @@ FABRIC: Table = {
     "ground_conductance": Parameter(
         0.3, 0.01, 8.0, "W/m2K", "Conductance from the lowest floor to the ground"
     ),
-    "ground_temperature": Parameter(18.0, 2.0, 32.0, "degC", "Temperature of the ground", log=False),
+    "ground_temperature": Parameter(18.0, 2.0, 32.0, "degC", "Mean temperature of the ground", log=False),
+    "ground_swing": Parameter(
+        1.5,
+        0.0,
+        8.0,
+        "K",
+        "Its swing with the seasons, at 45° of latitude",
+        log=False,
+        spread=0.5,
+        released=0,
+    ),
     "floor_conductance": Parameter(2.0, 0.1, 30.0, "W/m2K", "Conductance between storeys", FUNDAMENTALS),
     "neighbour_conductance": Parameter(
         1.0, 0.02, 50.0, "W/m2K", "Conductance between neighbouring zones' mass"
+    ),
+    "door_conductance": Parameter(
+        0.0,
+        0.0,
+        20.0,
+        "W/m2K",
+        "Air exchange through doors, for each m2 of wall between zones",
+        log=False,
+        spread=2.0,
     ),
     "infiltration": Parameter(0.2, 0.005, 4.0, "1/h", "Air changes through leaks", FUNDAMENTALS),
     "occupied_infiltration": Parameter(
@@ -67,6 +86,7 @@ FABRIC: Table = {
     "zone_solar": Variation(0.5, "Factor on the sun through each of a zone's four facades", ("zones", 4)),
     "zone_gain": Variation(0.5, "Factor on a zone's scheduled gains"),
     "zone_base": Variation(2.0, "A zone's further gain at all hours, in W/m2", log=False),
+    "zone_contact": Variation(0.7, "Factor on a zone's conductance to its neighbours"),
     "zone_size": Variation(0.5, "Factor on the area of a zone that has no drawing"),
     "schedule": Variation(
         1.5, "Further gain at each hour of days off and workdays, in W/m2", (2, 24), log=False

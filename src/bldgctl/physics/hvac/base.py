@@ -52,6 +52,12 @@ class Conditions(NamedTuple):
     zone_c: PerZone
     water_c: Scalar
     inputs: Inputs
+    set_back: PerZone | float = 0.0
+    """1 where the thermostat is in its unoccupied mode, though these may be comfort hours."""
+
+    @property
+    def occupied(self) -> Array:
+        return self.inputs.comfort * (1 - self.set_back)
 
 
 class Capacity(NamedTuple):
@@ -107,6 +113,10 @@ class Terminal(Kind):
 
     def capacity(self, ratings: Ratings, p: Params, now: Conditions) -> Capacity:
         raise NotImplementedError
+
+    def fan(self, p: Params, now: Conditions, demand: PerZone) -> PerZone:
+        """How hard its fan runs for a demand, both from 0 to 1."""
+        return demand
 
     def use(self, ratings: Ratings, p: Params, now: Conditions, duty: Duty) -> Use:
         """What each zone's unit draws."""

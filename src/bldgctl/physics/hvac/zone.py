@@ -83,7 +83,7 @@ def deliver(
 
     duties, emitted = {}, {}
     for name, kind in kinds.items():
-        fan = plant.terminals[name]["present"] * jnp.maximum(asked.heat, asked.cool)
+        fan = plant.terminals[name]["present"] * kind.fan(p, now, jnp.maximum(asked.heat, asked.cool))
         duty = Duty(asked.heat * most[name].heating_w, asked.cool * most[name].cooling_w, fan)
         if logged.terminals and name in logged.terminals:
             duty = kind.duty(plant.terminals[name], p, now, duty, logged.terminals[name])

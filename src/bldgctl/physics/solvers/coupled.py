@@ -16,6 +16,7 @@ from bldgctl.physics.solvers.groups import Tables
 Blend = Float[Array, "k"]
 """The weights by which a zone's unknowns make up the temperature that a conductance acts on."""
 Unknowns = Float[Array, "Z k"]
+Pools = Float[Array, "pool Z k"]
 
 
 class Coupled(eqx.Module):
@@ -24,11 +25,11 @@ class Coupled(eqx.Module):
     pairs: Neighbours
     entries: tuple[tuple[Tables, ...], ...]
     """[k][k]: the matrix that joins one unknown of each zone to one of its neighbours'."""
-    pooled: Float[Array, "pool Z k"]
+    pooled: Pools
     """The matrix is `entries` less the outer product of each pool with itself."""
     factors: elimination.Factors
-    correction: Float[Array, "pool Z k"]
-    """The inverse is that of `entries` plus the outer product of each of these with itself (Woodbury)."""
+    correction: tuple[Pools, Pools]
+    """The inverse is that of `entries` plus the outer products of these, pool by pool (Woodbury)."""
 
     @classmethod
     def build(
@@ -36,7 +37,7 @@ class Coupled(eqx.Module):
         pairs: Neighbours,
         own: Sequence[tuple[PerZone, Blend]],
         between: Sequence[tuple[PerPair, Blend]],
-        pooled: Float[Array, "pool Z k"],
+        pooled: Pools,
     ) -> Self:
         """The diagonal holds the conductances of `own`, and those of `between` are taken off the matrix.
 
@@ -50,12 +51,12 @@ class Coupled(eqx.Module):
         if len(pooled):
             diagonal += (pooled[..., None] * pooled.sum(1)[:, None, None]).sum(0)
         entries = jnp.pad(diagonal, ((0, len(pairs.zone) - len(diagonal)), (0, 0), (0, 0))) - blocks(between)
-        fixed, correction = (entries, pooled) if pairs.few else jax.lax.stop_gradient((entries, pooled))
-        factors = elimination.factorise(pairs.order, fixed)
+        fixed, pools = (entries, pooled) if pairs.few else jax.lax.stop_gradient((entries, pooled))
+        factors, correction = elimination.factorise(pairs.order, fixed), (pools, pools)
         if len(pooled):
-            answers = jax.vmap(lambda pool: elimination.solve(pairs.order, factors, pool))(correction)
-            lower = jnp.linalg.cholesky(jnp.eye(len(pooled)) - jnp.einsum("pzk,qzk->pq", correction, answers))
-            correction = jnp.einsum("pq,qzk->pzk", jnp.linalg.inv(lower), answers)
+            answers = jax.vmap(lambda pool: elimination.solve(pairs.order, factors, pool))(pools)
+            inverse = elimination.invert(jnp.eye(len(pooled)) - jnp.einsum("pzk,qzk->pq", pools, answers))
+            correction = answers, jnp.einsum("pq,qzk->pzk", inverse, answers)
         unknowns = range(0 if pairs.few else entries.shape[1])
         arranged = tuple(tuple(pairs.arrange(entries[:, i, j]) for j in unknowns) for i in unknowns)
         return cls(pairs, arranged, pooled, factors, correction)
@@ -74,12 +75,12 @@ class Coupled(eqx.Module):
 
     def _times(self, value: Unknowns) -> Unknowns:
         product = jnp.stack([sum(map(self.pairs.times, row, value.T)) for row in self.entries], 1)
-        return product - _outer(self.pooled, value) if len(self.pooled) else product
+        return product - _outer(self.pooled, self.pooled, value) if len(self.pooled) else product
 
     def _solve(self, _: object, right: Unknowns) -> Unknowns:
         value = elimination.solve(self.pairs.order, self.factors, right)
-        return value + _outer(self.correction, right) if len(self.pooled) else value
+        return value + _outer(*self.correction, right) if len(self.pooled) else value
 
 
-def _outer(vectors: Float[Array, "pool Z k"], value: Unknowns) -> Unknowns:
-    return (vectors * (vectors * value).sum((1, 2), keepdims=True)).sum(0)
+def _outer(left: Pools, right: Pools, value: Unknowns) -> Unknowns:
+    return (left * (right * value).sum((1, 2), keepdims=True)).sum(0)

@@ -9,9 +9,9 @@ This is block Gaussian elimination in a minimum-degree order (George and Liu, SI
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Float, Int
 
 from bldgctl.physics.solvers.groups import Groups, Index, narrow, padded, take
@@ -171,18 +171,28 @@ def factorise(order: EliminationOrder, entries: Float[Array, "entry k k"]) -> Fa
     inverses, couplings = [], []
     for stage in order.stages:
         joins, (tiles, border) = blocks(stage.joins), stage.border.shape
-        inverses.append(_invert(blocks(stage.own)))
+        inverses.append(invert(blocks(stage.own)))
         couplings.append(inverses[-1] @ joins)
         fill = (joins.mT @ couplings[-1]).reshape(tiles, border, k, border, k).swapaxes(2, 3)
         entries = stage.entries.total(jnp.concatenate([entries, -fill.reshape(-1, k, k)]))
-    return Factors(tuple(inverses), tuple(couplings), _invert(blocks(order.last)))
+    return Factors(tuple(inverses), tuple(couplings), invert(blocks(order.last)))
 
 
-def _invert(blocks: Array) -> Array:
-    """Padding leaves a row of zeros, which is given a one."""
-    identity = jnp.broadcast_to(jnp.eye(blocks.shape[-1]), blocks.shape)
-    lower = jnp.linalg.cholesky(jnp.where(blocks == 0, identity, blocks), symmetrize_input=False)
-    return cho_solve((lower, True), identity)
+def invert(blocks: Float[Array, "... n n"]) -> Float[Array, "... n n"]:
+    """Of positive definite matrices, by the sweep operator. Padding's rows of zeros are given a one.
+
+    JAX's own inverse calls LAPACK, which waits on XLA's threads from one of them. Two such calls at once, as
+    when a search and a fit overlap, can deadlock a machine with few cores.
+    """
+    size = blocks.shape[-1]
+
+    def sweep(at: Array, matrix: Array) -> Array:
+        row, here = jax.lax.dynamic_index_in_dim(matrix, at, matrix.ndim - 2), jnp.arange(size) == at
+        pivot = jax.lax.dynamic_index_in_dim(row, at, row.ndim - 1)
+        row = jnp.where(here, -1, row)
+        return jnp.where(here | here[:, None], 0, matrix) - row.mT * (row / pivot)
+
+    return -jax.lax.fori_loop(0, size, sweep, jnp.where(blocks == 0, jnp.eye(size), blocks))
 
 
 def solve(order: EliminationOrder, factors: Factors, right: Float[Array, "zone k"]) -> Float[Array, "zone k"]:

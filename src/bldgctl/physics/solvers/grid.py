@@ -99,6 +99,10 @@ class Grid(eqx.Module):
             **{name: jnp.asarray(value) for name, value in arrays.items()},
         )
 
+    @property
+    def corrected_j_k(self) -> PerZone:
+        return self.reduced.corrected_j_k
+
     def loads(self, inputs: Inputs) -> Loads:
         return self.reduced.loads(inputs)
 
@@ -123,9 +127,12 @@ class Grid(eqx.Module):
     def finish(self, drift: Drift, heat_w: PerZone, key: Array) -> Field:
         lumped, state, loads = drift.pending
         f, cells, air = self.reduced.fabric, len(self.cell), len(self.zone)
+        # Doors are not drawn, so their air comes from the reduced model, and is spread through each zone.
+        zones, pairs = self.reduced.finish(lumped, heat_w, key), self.reduced.coupled.pairs
+        doors_w = pairs.total(f.door_g * (take(zones.air, pairs.other) - take(zones.air, pairs.zone)))
         heat = [
             self.outside_g * loads.outside
-            + self.share * take(loads.air_w, self.zone)
+            + self.share * take(loads.air_w + doors_w, self.zone)
             + self.diffuser * take(heat_w, self.zone),
             jnp.zeros(cells - air - self.facade_g.shape[1]),
             loads.facade @ self.facade_g,
@@ -139,7 +146,7 @@ class Grid(eqx.Module):
         residual = jnp.abs(left - right[:cells] / self.diagonal).max()
         mean = self.by_zone.total(self.share * value[:air])
         mass, roof = jnp.split(value[cells:], 2)
-        zones = self.reduced.finish(lumped, heat_w, key)._replace(air=mean, mass=mass, roof=roof)
+        zones = zones._replace(air=mean, mass=mass, roof=roof)
         return Field(value, zones, jnp.maximum(state.residual, residual))
 
     def _shuffle(self, air: Float[Array, "air"], key: Array) -> Float[Array, "air"]:

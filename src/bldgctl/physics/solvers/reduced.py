@@ -87,7 +87,7 @@ def _network(f: Fabric, layout: Layout, step_s: float) -> Network:
         facade_g=layout.exposed_m2 * (f.size / (f.wall_r / 4 + f.outdoor_film_r))[:, None],
         partition_g=face_g * partition_m2,
         across_g=face_g * layout.partition_m2,
-        opening_g=f.air_w_mk * layout.opening_m,
+        opening_g=f.air_w_mk * layout.opening_m + f.door_g,
         partition_memory=face_c / (face_c + face_g),
     )
 
@@ -128,6 +128,10 @@ class Reduced(eqx.Module):
         # each solve alone stay stable together; `drift` applies it to the change in heat only.
         gain = coupled.solve(n.air_c, jnp.zeros_like(n.air_c))[0] / n.air_c
         return cls(f, n, cladding_d, lining_d, roof_d, pairs.arrange(n.across_g), coupled, gain)
+
+    @property
+    def corrected_j_k(self) -> PerZone:
+        return self.fabric.air_j + self.fabric.settling * self.fabric.mass_j
 
     def loads(self, inputs: Inputs) -> Loads:
         return loads(self.fabric.sources, inputs)

@@ -191,7 +191,10 @@ def _traces(twin: Twin, run: Hindcast, side: str, bands: Mapping[str, Any] | Non
             f"{len(bands['half_width_by_hour'])} h that it covered."
         )
         if bands["validation_coverage"] is not None:
-            caption += f" It holds {bands['validation_coverage']:.0%} of all validation readings."
+            caption += (
+                f" Scaled by the errors of the days before, as `predict` scales it, it holds "
+                f"{bands['validation_coverage']:.0%} of validation readings."
+            )
     legend(
         figure, [*handles, *([Patch(color=PALE_BLUE, label=f"{bands['nominal']:.0%} band")] if bands else [])]
     )

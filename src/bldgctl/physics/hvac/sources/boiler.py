@@ -22,7 +22,7 @@ class Boiler(Source):
     heats, rank = True, 2
     parameters: ClassVar[Table] = {
         "burner_efficiency": Parameter(
-            0.82, 0.5, 0.88, "", "Of boilers at 70 °C, and of furnaces", "ASHRAE 90.1", log=False
+            0.82, 0.5, 0.88, "", "Of boilers at 70 °C, and of furnaces", "ASHRAE 90.1", log=False, spread=0.04
         ),
         "condensing_gain": Parameter(
             0.02,

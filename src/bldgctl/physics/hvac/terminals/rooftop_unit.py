@@ -1,6 +1,6 @@
 """A packaged unit for one zone: DX cooling, heat from gas, a heat pump or resistance, and outside air.
 
-Its fan runs through the comfort hours, when it also ventilates, and cycles with the load outside them.
+Its fan runs while the zone is occupied, when it also ventilates, and otherwise cycles with the load.
 """
 
 from typing import ClassVar
@@ -46,6 +46,9 @@ class RooftopUnit(Terminal):
         "rooftop_idling": Parameter(
             0.8, 0.0, 1.0, "", "Share of comfort hours in which a fan runs with no demand", log=False
         ),
+        "rooftop_overrun": Parameter(
+            1.5, 1.0, 10.0, "", "How many times longer than its coil a fan cycles on"
+        ),
         "rooftop_cycling": Parameter(
             0.1, 0.0, 0.5, "", "Efficiency lost by cycling, at the least load", ENERGYPLUS, log=False
         ),
@@ -55,12 +58,16 @@ class RooftopUnit(Terminal):
 
     def capacity(self, ratings: Ratings, p: Params, now: Conditions) -> Capacity:
         heating_w = rated(ratings, "capacity_w", p["rooftop_heating"] * p["zone_rooftop"])
-        fresh_w_k = AIR_J_M3K * _flow(ratings, p) * _outside_air(ratings, p) * now.inputs.comfort
+        fresh_w_k = AIR_J_M3K * _flow(ratings, p) * _outside_air(ratings, p) * now.occupied
         return Capacity(
             heating_w=heating_w * (1 - ratings["heating=none"]),
             cooling_w=rated(ratings, "cooling_capacity_w", p["rooftop_cooling"] * p["zone_rooftop"]),
             idle_w=fresh_w_k * (now.inputs.outside_c - now.zone_c),
         )
+
+    def fan(self, p: Params, now: Conditions, demand: Array) -> Array:
+        idling = p["rooftop_idling"] * now.occupied
+        return idling + (1 - idling) * jnp.minimum(p["rooftop_overrun"] * demand, 1)
 
     def duty(self, ratings: Ratings, p: Params, now: Conditions, asked: Duty, logged: Params) -> Duty:
         """Logged heat and discharge air are net of the ventilation, which the coils must also meet."""
@@ -83,7 +90,7 @@ class RooftopUnit(Terminal):
         part = jnp.minimum(sensible_w / most_w, 1)
         latent_w = part * latent_load(
             flow_m3s=flow,
-            outside_air=share * inputs.comfort,
+            outside_air=share * now.occupied,
             dew_point_c=inputs.dew_point_c,
             indoor_w=p["latent_gain"] * ratings["floor_m2"] * inputs.comfort,
             entering_c=now.zone_c,
@@ -94,9 +101,7 @@ class RooftopUnit(Terminal):
         pumped = jnp.clip((inputs.outside_c - p["heat_pump_cutout"]) / 4 + 0.5, 0, 1)
         for_each_watt = pumped / heating_cop(p, inputs.outside_c, CONDENSER_C) + 1 - pumped
         return Use(
-            fan_w=p["rooftop_fan"]
-            * flow
-            * (duty.fan + p["rooftop_idling"] * inputs.comfort * (1 - duty.fan)),
+            fan_w=p["rooftop_fan"] * flow * duty.fan,
             cooling_w=(sensible_w + p["latent_load"] * latent_w) / cop,
             heating_w=duty.heating_w
             * (ratings["heating=electric"] + ratings["heating=heat_pump"] * for_each_watt),
