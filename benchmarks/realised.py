@@ -16,7 +16,7 @@ from statistics import mean
 from typing import Any
 
 from bldgctl import api
-from bldgctl.building.directory import Building, open_building
+from bldgctl.building.directory import SETTINGS, Building, open_building
 from bldgctl.building.files import write_json
 from bldgctl.control.evaluation.bench import Bench
 from bldgctl.control.evaluation.outside import run_outside
@@ -24,7 +24,7 @@ from bldgctl.control.policies.base import PolicySetup
 from bldgctl.control.policies.file import policy_path
 from bldgctl.control.policies.registry import CURRENT, build, controllable_twin, saved_measures
 from bldgctl.control.results import RECOMMENDATION
-from bldgctl.control.settings import SETTINGS, read_settings
+from bldgctl.control.settings import read_settings
 from bldgctl.runtime import use_device
 
 AHEAD_OF_G36, MORE_DISCOMFORT_KH, PROMISE_ERROR = 2.0, 0.5, 5.0

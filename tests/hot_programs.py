@@ -85,6 +85,7 @@ def trials(twin, batch):
         space=space,
         peers=np.zeros((0, zones), np.float32),
         meters=None,
+        uncounted=np.ones(zones, bool),
         step_s=STEP_S,
         logged_s=STEP_S,
         warm_up=ROWS // 2,

@@ -11,7 +11,16 @@ import numpy as np
 from safetensors import SafetensorError, safe_open
 
 from bldgctl.building import fields
-from bldgctl.building.directory import CALIBRATION, DEVICES, PLAN, TELEMETRY, Building, Root, open_building
+from bldgctl.building.directory import (
+    CALIBRATION,
+    DEVICES,
+    PLAN,
+    SETTINGS,
+    TELEMETRY,
+    Building,
+    Root,
+    open_building,
+)
 from bldgctl.building.layout.zones import Zones
 from bldgctl.errors import InputError
 from bldgctl.telemetry.coverage import best_spans, field_coverage
@@ -50,6 +59,7 @@ def status(name: str | None = None, *, root: Root = None) -> dict[str, Any]:
         },
         "split": config.split.model_dump(mode="json"),
         "best_spans": best_spans(telemetry, weather, config.timezone) if telemetry else [],
+        "control_settings": (building.path / SETTINGS).exists(),
         "results": [*(_stale_plan(building) if plan else ()), *results(building)],
     }
     return report | {"next": _next(report)}

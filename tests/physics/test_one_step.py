@@ -62,7 +62,7 @@ def test_every_physical_parameter_changes_a_simulation():
     days = [(-8, -12, 1), (5, 0, 0), (20, 17, 1), (36, 24, 1)]
     days = [a_day(6, outside_c=outside, dew_point_c=dew, workday=work) for outside, dew, work in days]
     inputs = jax.tree.map(lambda *parts: np.concatenate(parts)[::6], *days)
-    inputs = inputs._replace(internal_w=inputs.internal_w + 100)
+    inputs = inputs._replace(internal_w=inputs.internal_w + 100, season=inputs.season + 1)
     actions = in_every_row(setpoints(water_c=62), len(inputs.hour))
 
     # These only read logs or sensors, or are the paper's physics.

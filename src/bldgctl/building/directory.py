@@ -30,6 +30,7 @@ from bldgctl.errors import InputError, suggest
 log = logging.getLogger(__name__)
 
 CONFIG = "building.yaml"
+SETTINGS = "control.yaml"
 DEVICES = "devices.yaml"
 PLAN = "plan.npz"
 TELEMETRY = "telemetry.parquet"
@@ -222,5 +223,5 @@ def open_building(name: str | None = None, root: Root = None) -> Building:
             f"To create it, run `bldgctl onboard PLAN --name {name}`."
         )
     building.config()
-    warn_of_near_misses(building.path, (CONFIG, DEVICES, "control.yaml", "points.yaml"))
+    warn_of_near_misses(building.path, (CONFIG, DEVICES, SETTINGS, "points.yaml"))
     return building

@@ -9,7 +9,6 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, Literal, get_args
 
-import jax
 import numpy as np
 import optuna
 
@@ -143,7 +142,7 @@ def calibrate(
         if refines:
             wide = np.isin(np.arange(len(moves)), [slices[name].start for name in free])
             refined = refine(data, [*starts, 0 * starts[0]], wide, refine_steps or STEPS, seed)
-        params, *others = (jax.device_get(space.decode(u)) for u in (refined.best, *refined.ensemble))
+        params, *others = (space.values(u) for u in (refined.best, *refined.ensemble))
         twin = replace(twin, params=params, ensemble=tuple(others))
 
         scores, evidence = judge(twin, data, sides, starts[0], refined)

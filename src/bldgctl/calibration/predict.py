@@ -116,7 +116,19 @@ def predict(
     device: str | None = None,
     root: Root = None,
 ) -> dict[str, Any]:
-    """Write zone temperatures for `hours` from `start`. Readings after the start are used only to score."""
+    """Write zone temperatures for `hours` from `start`. Readings after the start are used only to score.
+
+    Args:
+        name: The building; by default the one last worked on.
+        start: A time, local to the building unless it has an offset.
+        out: The CSV file to write, with temperatures in °C.
+        model: "physics", "modnn" or "lstm".
+        bands: Add the 90% band of the physics.
+        device, root: As for every command.
+
+    Returns:
+        `steps`, and `ts_mae` in °C if there are readings to compare with.
+    """
     if model not in MODELS:
         raise InputError(f"There is no model '{model}'. {suggest(model, MODELS)}")
     if not 0 < hours <= MAX_HOURS:

@@ -64,9 +64,7 @@ def verdict(evidence: Evidence) -> dict[str, Any]:
     if steady:
         reasons.append(
             "The logs show no change in the plant's setpoints, so its answer to new ones comes from physics "
-            "and not from "
-            "the "
-            f"logs. To narrow the intervals, {' and '.join(steady)}, then import and calibrate again."
+            f"alone. To narrow the intervals, {' and '.join(steady)}, then import and calibrate again."
         )
     return {"level": "savings", "reasons": reasons}
 
@@ -77,8 +75,8 @@ def _temperatures(evidence: Evidence, side: str) -> list[str]:
         return []
     return [
         f"Forecasts of zone temperature are {error or 0:.2f} °C off, against {naive or 0:.2f} for holding "
-        "the first "
-        "reading. Check the units, the clock and the devices' places, and import airflow and weather."
+        f"the first reading; the limit is {MOST_ERROR_K:g}. Check the units, the clock and the devices' "
+        "places, and import airflow and weather."
     ]
 
 
@@ -120,14 +118,12 @@ def _savings(evidence: Evidence, side: str) -> list[str]:
         reasons.append(
             f"Running free, the twin's bill is {_of_bill(energy, 'nmbe'):.0%} off, with an hourly scatter of "
             f"{_of_bill(energy, 'cv_rmse'):.0%}; the limits are {MOST_BIAS:.0%} and {MOST_SCATTER:.0%}. "
-            "Check "
-            "devices.yaml, and log each zone's setpoints, airflow and discharge air."
+            "Check devices.yaml, and log each zone's setpoints, airflow and discharge air."
         )
     if (error := evidence.closed_loop["ts_mae"][side]) > MOST_CLOSED_K:
         reasons.append(
             f"Running free, the twin's zones are {error:.2f} °C off; the limit is {MOST_CLOSED_K}. Log the "
-            "zones' "
-            "heating and cooling setpoints, or declare them under `operation` in building.yaml."
+            "zones' heating and cooling setpoints, or declare them under `operation` in building.yaml."
         )
     if side == "train":
         reasons.append(

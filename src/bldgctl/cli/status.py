@@ -38,6 +38,8 @@ def show(report: dict[str, Any]) -> None:
     for part, listed in report["split"].items():
         if listed:
             say(f"Default {part}: {' '.join(listed[:3])}{f' and {len(listed) - 3} more' * (len(listed) > 3)}")
+    if not report["control_settings"]:
+        say("Tariff: no control.yaml, so prices and carbon rates are those of an office in California")
     for result in report["results"]:
         state = f"stale, because {' and '.join(result['why'])}" if result["stale"] else "up to date"
         mark = f" ({result['data']} data)" if result["data"] in ("synthetic", "simulated") else ""

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bldgctl.building.directory import CALIBRATION, MODEL_INPUTS
-from bldgctl.control.settings import SETTINGS, Settings
+from bldgctl.building.directory import CALIBRATION, MODEL_INPUTS, SETTINGS
+from bldgctl.control.settings import Settings
 from bldgctl.twin.backends import BACKENDS
 from bldgctl.twin.model import Twin
 from bldgctl.twin.neural import model_file, read_learnt
@@ -32,8 +32,7 @@ def provenance(
 
 def checked(twin: Twin) -> bool:
     """Whether the twin's verdict comes from the checks of a calibration that is up to date."""
-    saved = twin.calibration
-    return bool(saved and saved.get("verdict") and not twin.building.changed_since(saved["provenance"]))
+    return bool(twin.calibration and twin.calibration.get("verdict") and not twin.stale)
 
 
 def rates_text(rates: Mapping[str, Any]) -> str:

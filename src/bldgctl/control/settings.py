@@ -5,12 +5,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from bldgctl.building.directory import Building
+from bldgctl.building.directory import SETTINGS, Building
 from bldgctl.building.yaml_files.typed import CARBON_RATE, ELECTRICITY_PRICE, GAS_PRICE, Hour, Months
 from bldgctl.building.yaml_files.yamlfile import Schema, read_yaml
 from bldgctl.errors import InputError
 
-SETTINGS = "control.yaml"
 GAS_KWH_PER_MCF = 293.07
 """Energy in 1,000 ft³ of natural gas."""
 

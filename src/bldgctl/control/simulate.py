@@ -149,7 +149,20 @@ def simulate(
     device: str | None = None,
     root: Root = None,
 ) -> dict[str, Any]:
-    """Run a building under a policy. `out` gets its telemetry as CSV, marked synthetic."""
+    """Run a building under a policy, in five-minute steps.
+
+    Args:
+        name: The building; by default the one last worked on.
+        start, days: The period. The three days before it run under the building's own operation.
+        solver: "reduced" or "grid".
+        policy: Any name that `evaluate` takes.
+        out: A CSV file for its telemetry, marked synthetic.
+        on_frame: Called with pictures of the plan's temperatures as the run goes on.
+        seed, device, root: As for every command.
+
+    Returns:
+        Totals, with their units in their names: `cost_usd`, `electricity_kwh`, `discomfort_kh` and so on.
+    """
     use_device(device)
     building = open_building(name, root)
     twin = load_twin(building)

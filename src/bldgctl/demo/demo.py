@@ -74,7 +74,12 @@ def demo(
 ) -> dict[str, Any]:
     """Run every stage on synthetic telemetry, in a building named `demo`, or `demo-2`... if that is taken.
 
-    `quick` gives each stage a token effort, so its scores mean nothing.
+    Args:
+        quick: Give each stage a token effort, so that its scores mean nothing.
+        seed, device, root: As for every command.
+
+    Returns:
+        The scores, the `verdict`, the `recommendation`, and the path of the `report`.
     """
     building, effort = _vacant(root), QUICK if quick else FULL
     name, seconds = building.name, dict[str, float]()

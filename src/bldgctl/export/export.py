@@ -50,7 +50,17 @@ def export(
     seed: int = 0,
     root: Root = None,
 ) -> dict[str, Any]:
-    """Write the telemetry, or a simulation of `policy`, as the paper's matrices or as a Minari dataset."""
+    """Write the telemetry, or a simulation of `policy`, as the paper's matrices or as a Minari dataset.
+
+    Args:
+        name: The building; by default the one last worked on.
+        out: The folder to write; by default `export` in the building's directory.
+        format: "csv", "parquet" or "minari".
+        start, days: The period; by default all the telemetry.
+        policy: Simulate this policy, in place of exporting the telemetry.
+        force: Replace an earlier export.
+        seed, root: As for every command.
+    """
     building = open_building(name, root)
     folder = building.path / "export" if out is None else Path(out)
     check_target(folder, format, force)

@@ -39,9 +39,17 @@ def label(
 ) -> dict[str, Any]:
     """Set a building's devices from a YAML file, or fill them in, and say which room each is in.
 
-    `auto` places each device whose name holds a room's number or name. If zones have been logged, it lists
-    the logged devices first; if not, it adds a VAV to each room that has none, and air handlers and a boiler.
-    With neither `devices` nor `auto`, nothing changes. `force` lets `devices` replace an edited devices.yaml.
+    Args:
+        name: The building; by default the one last worked on.
+        devices: A YAML file to take the devices from. With neither this nor `auto`, nothing changes.
+        auto: Place each device whose name holds a room's number or name. If zones have been logged, the
+            logged devices are listed first; if not, each room with no VAV gets one, with air handlers and a
+            boiler.
+        force: Let `devices` replace an edited devices.yaml.
+        root: The folder of buildings.
+
+    Returns:
+        Each of the `devices` with its room, those `unplaced`, and the `rooms_without_vav`.
     """
     building = open_building(name, root)
     if devices is None and not auto:

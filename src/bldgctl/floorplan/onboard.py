@@ -98,8 +98,22 @@ def onboard(
 ) -> dict[str, Any]:
     """Create or update a building from drawings (lowest floor first), a model, or the names of its `zones`.
 
-    The options are those of `bldgctl onboard`; docs/drawings.md describes them. Devices, corrections and
-    telemetry survive. `force` lets another drawing replace the one that they were made for.
+    Args:
+        plans: Files of drawings, or one IFC or gbXML model.
+        name: The building; by default the first file's name.
+        scale, area: Metres for each pixel or drawing unit; or else the gross m² of all floors.
+        cell: The side of a control volume, in m.
+        timezone, lat, lon, north: An IANA name; degrees north and east; and degrees clockwise from up.
+        zones: Names, for a building with no drawing.
+        pages, plan: Which pages of a file, and which plans on a sheet, counted from 1.
+        layers, crop, remove, threshold, wall, door, fills, one_floor, text: How to read the drawing; see
+            docs/drawings.md. `wall` and `door` are in m.
+        force: Let another drawing replace the one that the devices and telemetry were made for. They
+            survive.
+        root: The folder of buildings.
+
+    Returns:
+        `rooms`, `floors`, `area_m2`, the path of the `preview`, and the `doubts` that it marks.
     """
     paths = [Path(plans)] if isinstance(plans, str | os.PathLike) else [Path(plan) for plan in plans]
     _check_ranges(scale=scale, area=area, cell=cell, wall=wall, door=door, threshold=threshold)
@@ -336,6 +350,7 @@ def _write_config(building: Building, place: Mapping[str, Any]) -> None:
         changes = {"format": FORMAT, "timezone": place.get("timezone") or _guess_timezone(place), **place}
     if changes:
         update_yaml(path, changes)
+        building.config()  # reading it raises its doubts, such as a longitude with no sign
 
 
 def _guess_timezone(place: Mapping[str, Any]) -> str:

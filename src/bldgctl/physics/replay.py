@@ -213,11 +213,11 @@ def forecasts(
     """
     past, ahead = (_rows((inputs, recorded), rows) for rows in (slice(start + 1), slice(start, None)))
     state = settle(model, peers, *past)[0]
-    modes = (False, True) if closed_loop else (False,)
-    return [
-        advance(model, peers, state, ahead[0], ahead[1], readings=0, closed_loop=mode, skip=1)[1]
-        for mode in modes
-    ]
+    runs = [advance(model, peers, state, *ahead, readings=0, skip=1)[1]]
+    if closed_loop:  # it stands for a simulation, which has no readings to show it missing heat
+        state = state._replace(missing_w=jnp.zeros_like(state.missing_w))
+        runs.append(advance(model, peers, state, *ahead, readings=0, closed_loop=True, skip=1)[1])
+    return runs
 
 
 def forecast(model: Model, peers: Peers, inputs: Inputs, recorded: LoggedSeries, start: int) -> Outputs:

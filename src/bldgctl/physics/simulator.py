@@ -9,7 +9,7 @@ from jaxtyping import Array
 from bldgctl.physics.hvac import air_handler, vav, zone
 from bldgctl.physics.hvac.base import Conditions, Plant
 from bldgctl.physics.hvac.plant import chilled_water, hot_water
-from bldgctl.physics.hvac.sources.chiller import RATED_SUPPLY_C
+from bldgctl.physics.hvac.sources.chiller import RATED_WET_BULB_C
 from bldgctl.physics.hvac.zone import Logged
 from bldgctl.physics.signals import Action, Inputs, Outputs, PerHandler, PerZone, Power, Scalar, Thermal
 
@@ -127,7 +127,7 @@ def step(
         supply_c=supply_c,
         running=running,
         air=given.air,
-        power=_power(plant, now, handled, given, supply_c),
+        power=_power(plant, now, handled, given),
         terminal_w={name: duty.heating_w - duty.cooling_w for name, duty in given.duties.items()},
     )
     load = air_handler.load_share(plant, given.air.flow_m3s)
@@ -142,15 +142,13 @@ def step(
     ), outputs
 
 
-def _power(
-    plant: Plant, now: Conditions, handled: air_handler.Handled, given: zone.Delivery, supply_c: PerHandler
-) -> Power:
+def _power(plant: Plant, now: Conditions, handled: air_handler.Handled, given: zone.Delivery) -> Power:
     handlers, zones = (
         handled.use.spread(len(plant.serves)),
         zone.use(plant, now, given).spread(len(now.zone_c)),
     )
     coils_w = handlers.chilled_water_w * jnp.exp(
-        plant.params["cooling_cop_supply"] * (RATED_SUPPLY_C - supply_c)
+        plant.params["cooling_cop_wet_bulb"] * (RATED_WET_BULB_C - handled.wet_bulb_c)
     )
     cold_w = coils_w.sum() + zones.chilled_water_w.sum()
     cooling = chilled_water(plant, now, cold_w)

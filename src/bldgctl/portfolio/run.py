@@ -37,8 +37,16 @@ def run_portfolio(
 ) -> dict[str, Any]:
     """Run `stages`, such as "calibrate --trials 200", over the buildings that `names` match, or over all.
 
-    A stage that is up to date is skipped, unless `again`. A building stops at a stage that fails or misses a
-    gate; that is reported in the result, and never raised.
+    Args:
+        names: Names or shell patterns.
+        stages: Commands with their options, less the building's name.
+        again: Run stages that are up to date too.
+        jobs, scheduler: How many stages run at once; or the address of a Dask scheduler.
+        root: The folder of buildings.
+
+    Returns:
+        The state of each of the `buildings`. One stops at a stage that fails or misses a gate, which is
+        reported here and never raised.
     """
     parsed = [Stage.parse(text) for text in ([stages] if isinstance(stages, str) else stages)]
     if not parsed:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
-from bldgctl.building.directory import Building, Root, open_building, workspace
+from bldgctl.building.directory import SETTINGS, Building, Root, open_building, workspace
 from bldgctl.building.files import back_up
 from bldgctl.building.times import Span
 from bldgctl.control.env.core import make_task
@@ -27,7 +27,7 @@ from bldgctl.control.rl.checkpoints import Checkpoint
 from bldgctl.control.rl.sac import SacHyper
 from bldgctl.control.rl.sac_loop import DECISIONS, DEFAULT_STEPS, ENVIRONMENTS, TrainingEnv, learn
 from bldgctl.control.rl.train import training_spans, worlds_of
-from bldgctl.control.settings import SETTINGS, Settings, read_settings
+from bldgctl.control.settings import Settings, read_settings
 from bldgctl.errors import InputError
 from bldgctl.portfolio.jobs.stages import Stage
 from bldgctl.portfolio.run import run_plan, select
@@ -60,8 +60,15 @@ def train_shared(
 ) -> dict[str, Any]:
     """Train one policy on the buildings that `names` match, or on all, less those that `hold_out` matches.
 
-    `held_out` is the result of `run_portfolio` for evaluating it on those, beside Guideline 36 and any SAC
-    policy of their own.
+    Args:
+        names, hold_out: Names or shell patterns.
+        steps, train: As for `train_sac`.
+        out: The policy file; by default `shared.safetensors` in the workspace.
+        seed, device, root: As for every command.
+
+    Returns:
+        `held_out`, the result of `run_portfolio` for evaluating it on those buildings, beside Guideline 36
+        and any SAC policy of their own.
     """
     unseen = select(hold_out, root) if hold_out else []
     seen = [name for name in select(names, root) if name not in unseen]

@@ -53,10 +53,15 @@ def fetch(
 ) -> dict[str, Any]:
     """Make a public building ready to calibrate, and return its status.
 
-    `source` is a local copy or a mirror's address, used in place of the published ones. Any other `name`
-    needs a `source` that is a Smart Buildings archive. `span` is the period to take from an archive, or
-    to simulate. `climate` places a reference building of EnergyPlus. `save_as` names the directory.
-    Fetching again keeps what has been changed since, unless `force` is set.
+    Args:
+        name: A public or an EnergyPlus building. Any other needs a `source` that is a Smart Buildings
+            archive.
+        source: A local copy or a mirror's address, used in place of the published ones.
+        root: The folder of buildings.
+        span: The period to take from an archive, or to simulate.
+        force: Replace files that have been changed since an earlier fetch.
+        climate: Where to place an EnergyPlus building.
+        save_as: Its name in the workspace.
     """
     public = public_name(name)
     building = building_at(save_as or public or name, root)

@@ -53,7 +53,13 @@ def report(
 ) -> dict[str, Any]:
     """Write a self-contained HTML page, and its pictures as PNG files in a folder beside it.
 
-    The page is `report.html` in the building's directory, unless `out` gives another file or folder.
+    Args:
+        name: The building; by default the one last worked on.
+        out: A file or a folder; by default `report.html` in the building's directory.
+        root: The folder of buildings.
+
+    Returns:
+        The paths of the page, as `out`, and of its `pictures`.
     """
     building = open_building(name, root)
     page = building.path if out is None else Path(out)

@@ -75,7 +75,7 @@ def presence(twin: Twin, dates: Mapping[str, Any]) -> NDArray[np.float32]:
 
 def season(index: pd.DatetimeIndex, latitude: float | None) -> NDArray[np.float64]:
     strength = np.clip((latitude or 0) / 45, -1, 1)
-    return -strength * np.cos(2 * np.pi * (index.dayofyear.to_numpy() - COLDEST_GROUND_DAY) / 365.25)
+    return -strength * np.cos(2 * np.pi * (index.day_of_year.to_numpy() - COLDEST_GROUND_DAY) / 365.25)
 
 
 def headcount(twin: Twin) -> NDArray[np.float64]:

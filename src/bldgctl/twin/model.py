@@ -86,6 +86,8 @@ class Twin:
     calibration: Mapping[str, Any] | None = None
     learnt: OperationRules | None = None
     """What the logs showed of the building's operation."""
+    stale: str | None = None
+    """The warning that was given, if an input has changed since the calibration."""
 
     @cached_property
     def operation(self) -> Operation:
@@ -209,7 +211,9 @@ def load_twin(building: Building, *, warn: bool = True) -> Twin:
     if saved["model"]["zones"] != list(twin.equipment.labels):
         raise InputError(f"The zones of {building.name} have changed since it was calibrated. {again} again.")
     if changed := building.changed_since(saved["provenance"]):
-        log.warning("%s changed after the calibration. %s to bring it up to date.", ", ".join(changed), again)
+        stale = f"{', '.join(changed)} changed after the calibration. {again} to bring it up to date."
+        log.warning("%s", stale)
+        twin = replace(twin, stale=stale)
 
     def arrays(values: Mapping[str, Any]) -> dict[str, Any]:
         return {name: np.asarray(value, np.float32) for name, value in values.items()}

@@ -112,7 +112,15 @@ def synthesize(
     device: str | None = None,
     root: Root = None,
 ) -> dict[str, Any]:
-    """Give a building stand-in telemetry, marked synthetic. Only `force` replaces measured data."""
+    """Give a building stand-in telemetry from the full grid, marked synthetic.
+
+    Args:
+        name: The building; by default the one last worked on.
+        start, days: The period.
+        force: Replace measured telemetry.
+        seed: Draws the hidden parameters, the setpoints and the noise.
+        device, root: As for every command.
+    """
     use_device(device)
     building = open_building(name, root)
     with building.writing():

@@ -38,7 +38,20 @@ def train_neural(
     device: str | None = None,
     root: Root = None,
 ) -> dict[str, Any]:
-    """Train ModNN or the LSTM baseline for at most `steps`, and write `models/<kind>.safetensors`."""
+    """Train ModNN or the LSTM baseline, and write `models/<kind>.safetensors`.
+
+    Args:
+        name: The building; by default the one last worked on.
+        kind: "modnn" or "lstm".
+        train, validate: Spans such as "2023-07-10/2023-07-13", as for `calibrate`.
+        steps: The most gradient steps.
+        folds: Of the cross-validation that chooses when to stop.
+        learning_curve: Also train on shorter parts of the data, to show what more would add.
+        seed, device, root: As for every command.
+
+    Returns:
+        The scores: `ts_mae` in °C, beside those of naive forecasts.
+    """
     file = model_file(kind)
     if steps < 1:
         raise InputError(f"--steps must be at least 1, not {steps}.")

@@ -1,6 +1,7 @@
 """A finished fit's scores on each side of the split, replayed and in the closed loop, and its verdict."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -10,7 +11,7 @@ from bldgctl.building.times import Span
 from bldgctl.calibration import scores
 from bldgctl.calibration.physical.diagnostics import confirm_on_grid
 from bldgctl.calibration.physical.misfit import Floats
-from bldgctl.calibration.physical.objective import targets
+from bldgctl.calibration.physical.objective import resized, targets
 from bldgctl.calibration.physical.refinement import Refined
 from bldgctl.calibration.physical.sample import TrainingSet, scored_windows
 from bldgctl.calibration.verdict import Evidence
@@ -66,7 +67,10 @@ def judge(
         covered = scores.coverage(bands, per_hour, error, record.index[windows.start])
         bands["validation_coverage"] = covered if "validation" in sides else None
     at = int(np.argmax(windows.end - windows.start))
-    grid = confirm_on_grid(twin, record, windows.pick([at]), found["zone_c"][0, at], measured["zone_c"][at])
+    as_fitted = replace(record, inputs=resized(data.problem, twin.params, record.inputs))
+    grid = confirm_on_grid(
+        twin, as_fitted, windows.pick([at]), found["zone_c"][0, at], measured["zone_c"][at]
+    )
     zones, ranges = scores.zone_scores(twin.equipment.labels, error), _setpoint_range(*sides["train"])
     result = {
         **modes,

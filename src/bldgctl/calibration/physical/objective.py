@@ -6,10 +6,12 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from bldgctl.calibration.physical.space import Space, Vector
 from bldgctl.physics import replay
+from bldgctl.physics.envelope.fabric import zone_size
+from bldgctl.physics.prior import Params
 from bldgctl.physics.replay import LoggedSeries, Peers
 from bldgctl.physics.signals import Inputs
 from bldgctl.twin.history.meters import Meters, metered
@@ -26,6 +28,8 @@ class Problem(eqx.Module):
     peers: Peers
     meters: Meters | None
     """Without their readings."""
+    uncounted: Bool[Array, "Z"]
+    """Where the people are an estimate from the area, and so must follow its fit."""
     step_s: float = eqx.field(static=True)
     logged_s: float = eqx.field(static=True)
     """The step that the parameters are for. A fit may take longer ones, to save time."""
@@ -65,6 +69,7 @@ def make_problem(
         space=jax.device_put(space),
         peers=jnp.asarray(record.peers),
         meters=meters and jax.device_put(meters._replace(watts=meters.watts[:0])),
+        uncounted=jnp.asarray(twin.habits.people < 0),
         step_s=record.step.total_seconds(),
         logged_s=logged_s,
         warm_up=record.warm_up,
@@ -116,6 +121,12 @@ def targets(twin: Twin, record: History, windows: Windows, rows: int, closed_loo
     }
 
 
+def resized(problem: Problem, params: Params, inputs: Inputs) -> Inputs:
+    """Inputs that were made before the fit, with the people that a twin of these parameters would have."""
+    factor = jnp.where(problem.uncounted, zone_size(params, problem.structure.layout), 1)
+    return inputs._replace(people=inputs.people * factor)
+
+
 def _forecast(problem: Problem, u: Vector, batch: Batch) -> Quantities:
     params = problem.space.decode(u)
     params["input_delay"] *= problem.logged_s / problem.step_s
@@ -141,7 +152,7 @@ def _forecast(problem: Problem, u: Vector, batch: Batch) -> Quantities:
             }
         return found
 
-    return jax.vmap(one)(batch.inputs, batch.recorded)
+    return jax.vmap(one)(resized(problem, params, batch.inputs), batch.recorded)
 
 
 @jax.jit

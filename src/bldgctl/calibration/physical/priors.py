@@ -29,6 +29,8 @@ UNDRAWN = {"zone_envelope": 2.0, "zone_solar": 2.0, "zone_ground": 2.0, "zone_le
 """Factors on the priors' widths for a zone with no drawing, which may be a corner office or a core."""
 FLOW_SENSOR = 0.3
 """Factor on the width of `zone_airflow` for a box that measures its own flow."""
+EITHER_END = 3.0
+"""Factor on the width of a parameter that is a choice between two designs, and seldom lies between them."""
 GIVEN_AREA = 0.2
 """Factor on the width and the range of `size`, where the owner gave the area. A fit that may enlarge the
 building at will can explain the temperatures by the clock alone, with an HVAC that hardly matters.
@@ -68,6 +70,7 @@ def priors_from_logs(twin: Twin, record: History, rows: NDArray[np.bool_]) -> Pr
         name: np.where(drawn, 1, wider).reshape(-1, *[1] * (centre[name].ndim - 1))
         for name, wider in UNDRAWN.items()
     }
+    widths["outside_air_constancy"] = EITHER_END
     own_flow = np.zeros_like(drawn) if recorded.flow_m3s is None else np.nansum(recorded.flow_m3s, 0) > 0
     widths |= {"zone_size": ~drawn, "zone_airflow": np.where(own_flow, FLOW_SENSOR * drawn, 1)}
     declared = "comfort_band_c" in twin.config.schedule.model_fields_set or twin.config.operation.occupied_c
@@ -89,7 +92,7 @@ def priors_from_logs(twin: Twin, record: History, rows: NDArray[np.bool_]) -> Pr
     )
     if not sees_pumps and not any(SOURCES[source.type].cools for source in twin.equipment.sources):
         # Nothing shows any chilled water, so the coils are taken for DX.
-        centre["cooling_cop_supply"] = np.float32(DX_GAIN)
+        centre["cooling_cop_wet_bulb"] = np.float32(DX_GAIN)
         for name in ("cooling_pump_power", "cooling_pump_share"):
             centre[name], widths[name] = np.float32(PARAMETERS[name].low), 0.0
     return Priors(centre, widths)

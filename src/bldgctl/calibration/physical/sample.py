@@ -124,7 +124,7 @@ class TrainingSet:
 
     def _sizes(self, twin: Twin) -> Quantities:
         """What each error is a share of."""
-        model = twin.model("reduced", params=jax.device_get(self.space.decode(0 * self.space.centre)))
+        model = twin.model("reduced", params=self.space.values(0 * self.space.centre))
         plant, sizes = jax.device_get(model.plant), {}
         sizes["closed_flow"] = np.maximum(plant.design_flow_m3s, 0.2 * plant.design_flow_m3s.mean() + 1e-6)
         sizes["closed_handler_flow"] = plant.serves @ plant.design_flow_m3s + 1e-6

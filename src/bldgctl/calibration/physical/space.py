@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
@@ -33,7 +33,12 @@ class Space(NamedTuple):
 
     def decode(self, u: Vector) -> Params:
         value = self.centre + self.scale * u
-        return ravel_pytree(self.defaults)[1](jnp.where(self.log > 0, jnp.exp(value * self.log), value))
+        value = jnp.where(self.log > 0, jnp.exp(value * self.log), value)
+        return {name: value[own].reshape(self.defaults[name].shape) for name, own in self.slices().items()}
+
+    def values(self, u: Vector) -> Params:
+        """`decode`, on the host."""
+        return jax.device_get(_decode(self, u))
 
     def encode(self, population: Sequence[Mapping[str, float]]) -> NDArray[np.float32]:
         """A vector for each set of building-wide values, with the defaults for the rest."""
@@ -53,6 +58,9 @@ class Space(NamedTuple):
         }
 
 
+_decode = jax.jit(Space.decode)
+
+
 def make_space(priors: Priors) -> Space:
     columns = []
     for name in sorted(priors.centre):
@@ -67,6 +75,7 @@ def make_space(priors: Priors) -> Space:
             ends = warp([PARAMETERS[name].low, PARAMETERS[name].high])
             scale = PARAMETERS[name].spread or PRIOR_SHARE * (ends[1] - ends[0]) or 1.0
             low, high = min((ends[0] - centre) / scale, 0), max((ends[1] - centre) / scale, 0)
+            low, high = low / max(width, 1), high / max(width, 1)
         free = width > 0
         parts = np.broadcast_arrays(
             centre, scale * np.where(free, width, 1), entry.log, low * free, high * free

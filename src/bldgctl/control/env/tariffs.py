@@ -8,8 +8,9 @@ import pandas as pd
 from jaxtyping import Array
 from numpy.typing import NDArray
 
+from bldgctl.building.directory import SETTINGS
 from bldgctl.control.env.rate_series import COLUMNS, read_series
-from bldgctl.control.settings import SETTINGS, Rate, Settings, Tariff, When
+from bldgctl.control.settings import Rate, Settings, Tariff, When
 from bldgctl.twin.inputs import calendar, steps
 from bldgctl.twin.model import Twin
 

@@ -64,8 +64,4 @@ def training_warnings(bench: Bench, name: str, record: Mapping[str, Any]) -> lis
             "These days have no measured weather, and may borrow it from dates that overlap the "
             f"training of {name}."
         )
-    if record.get("zones") is not None and (changed := building.changed_since(record["provenance"])):
-        warnings.append(
-            f"{', '.join(changed)} changed after {name} was trained. Run `bldgctl train` again to update it."
-        )
     return warnings

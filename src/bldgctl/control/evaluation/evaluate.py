@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bldgctl.building.directory import CONFIG, TELEMETRY, Building, Root, open_building
+from bldgctl.building.directory import CONFIG, SETTINGS, TELEMETRY, Building, Root, open_building
 from bldgctl.building.files import back_up
 from bldgctl.building.times import Span
 from bldgctl.control.env import actions
@@ -36,7 +36,7 @@ from bldgctl.control.policies.registry import (
     saved_measures,
 )
 from bldgctl.control.results import EVALUATION, RECOMMENDATION, checked, provenance
-from bldgctl.control.settings import SETTINGS, Tariff, read_settings
+from bldgctl.control.settings import Tariff, read_settings
 from bldgctl.energyplus.references import case_of
 from bldgctl.errors import InputError
 from bldgctl.runtime import use_device
@@ -107,7 +107,7 @@ def evaluate(
         files += [RECOMMENDATION] * bool(set(names) & set(saved_measures(building)))
         origin, bench = provenance(twin, settings, model, seed, files), Bench(setup)
         built = {each: build(setup, each) for each in names}
-        traces = {each: bench.run(policy, each) for each, (policy, _) in built.items()}
+        traces = {each: bench.run(policy, each) for each, (policy, *_) in built.items()}
         table = _compared(bench, traces)
         ranges = {each: cautions.outside_range(bench, own) for each, own in traces.items()}
         warnings = cautions.range_warnings(twin, {each: ranges[each] for each in names if each not in RIVALS})
@@ -117,7 +117,7 @@ def evaluate(
                 for each in names
             }
             table = {each: own | {"promised": table[each]} for each, own in _compared(bench, traces).items()}
-        for each, (_, record) in built.items():
+        for each, (_, record, _) in built.items():
             table[each]["outside_calibrated_range"] = ranges[each]
             if record is not None:
                 table[each]["trained_on"] = record.get("backend")
@@ -137,6 +137,7 @@ def evaluate(
             warnings.append("The gate rests on a twin with no up-to-date check of its savings. Calibrate it.")
         for warning in warnings:
             log.warning("%s", warning)
+        warnings += dict.fromkeys(filter(None, (twin.stale, *(each.stale for each in built.values()))))
 
         outside_c = np.asarray(bench.series.inputs.outside_c, float)
         result = {

@@ -16,7 +16,7 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from bldgctl.building.config import FORMAT
-from bldgctl.building.directory import Building
+from bldgctl.building.directory import SETTINGS, Building
 from bldgctl.building.files import atomic
 from bldgctl.building.times import Span
 from bldgctl.control.env import actions
@@ -28,7 +28,7 @@ from bldgctl.control.env.site import Site
 from bldgctl.control.policies.base import PolicySetup
 from bldgctl.control.policies.learned import Learned
 from bldgctl.control.rl.networks import Actor, Scaling
-from bldgctl.control.settings import SETTINGS, Actions, Settings
+from bldgctl.control.settings import Actions, Settings
 from bldgctl.errors import InputError
 from bldgctl.twin.model import Twin
 

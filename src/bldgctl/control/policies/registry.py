@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -43,6 +43,8 @@ class Built(NamedTuple):
     policy: Policy
     record: dict[str, Any] | None = None
     """Of its training, if it had one."""
+    stale: str | None = None
+    """The warning that was given, if the building has changed since it was made."""
 
 
 def controllable_twin(building: Building, backend: str = "reduced") -> Twin:
@@ -73,7 +75,7 @@ def find(twin: Twin, name: str) -> Callable[[PolicySetup], Built]:
     if re.fullmatch(r"[\w.-]+", name) and policy_path(building, name).is_file():
         return partial(_from_file, policy_path(building, name))
     if name in (measures := saved_measures(building)):
-        return lambda setup: Built(_measure(setup, measures[name]))
+        return lambda setup: _measure(setup, measures[name])
     if name in (*MEASURES, TOGETHER):
         raise InputError(
             f"'{name}' is not among the measures found for {building.name}. "
@@ -113,11 +115,14 @@ def saved_measures(building: Building, *, ranked: bool = False) -> dict[str, Any
         raise _damaged(building) from None
 
 
-def _measure(setup: PolicySetup, chosen: Any) -> Policy:
+def _measure(setup: PolicySetup, chosen: Any) -> Built:
+    building = setup.twin.building
     try:
-        return measure_policy(requirements_of(setup), chosen)
+        changed = building.changed_since((building.read_result(RECOMMENDATION) or {})["provenance"])
+        policy = measure_policy(requirements_of(setup), chosen)
+        return Built(policy, stale=_stale(changed, "the recommendation was made", "recommend"))
     except (KeyError, TypeError):
-        raise _damaged(setup.twin.building) from None
+        raise _damaged(building) from None
 
 
 def _damaged(building: Building) -> InputError:
@@ -129,4 +134,14 @@ def _damaged(building: Building) -> InputError:
 def _from_file(path: Path, setup: PolicySetup) -> Built:
     policy, record = read_policy(path)
     check_fit(path, policy, record, setup)
-    return Built(policy, record)
+    shared = record.get("zones") is None
+    changed = [] if shared else setup.twin.building.changed_since(record["provenance"])
+    return Built(policy, record, _stale(changed, f"{path.stem} was trained", "train"))
+
+
+def _stale(changed: Sequence[str], event: str, verb: str) -> str | None:
+    if not changed:
+        return None
+    warning = f"{', '.join(changed)} changed after {event}. Run `bldgctl {verb}` again to update it."
+    log.warning("%s", warning)
+    return warning

@@ -53,7 +53,9 @@ def label_in_browser(
 ) -> dict[str, Any]:
     """Serve the labelling page until Finish is pressed on it, or Ctrl-C here; then return as `label` does.
 
-    `devices`, `auto` and `force` are applied first. Port 0 is any free one.
+    Args:
+        name, devices, auto, force, root: As for `label`. They are applied first.
+        port: On 127.0.0.1; 0 is any free one.
     """
     building = open_building(name, root)
     with PageServer(building, port) as server:

@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from bldgctl.building import fields as f
 from bldgctl.physics.hvac.base import Kind, Plant, to_handlers
-from bldgctl.physics.hvac.moisture import enthalpy_kj_kg, latent_load
+from bldgctl.physics.hvac.moisture import SATURATED_J_M3K, enthalpy_kj_kg, latent_load
 from bldgctl.physics.hvac.vav import true_flow
 from bldgctl.physics.prior import ENERGYPLUS, Parameter, Table, Variation
 from bldgctl.physics.signals import AIR_J_M3K, Action, Inputs, PerHandler, PerZone, Use
@@ -61,7 +61,7 @@ class AirHandler(Kind):
             released=0,
         ),
         "unoccupied_outside_air": Parameter(
-            0.3,
+            0.05,
             0.0,
             1.0,
             "",
@@ -107,6 +107,8 @@ class Handled(NamedTuple):
     return_c: PerHandler
     mixed_c: PerHandler
     outside_air: PerHandler
+    wet_bulb_c: PerHandler
+    """Of the air that enters the cooling coil."""
     use: Use
 
 
@@ -180,7 +182,8 @@ def handle(
         hot_water_w=plant.water_heating * heating_w,
         chilled_water_w=jnp.maximum(-coil_w, 0) + p["latent_load"] * jnp.where(flow > 0, latent_w, 0),
     )
-    return Handled(return_c=return_c, mixed_c=mixed, outside_air=outside_air, use=use)
+    wet_bulb_c = supply_c + use.chilled_water_w / (SATURATED_J_M3K * flow + 1e-3)
+    return Handled(return_c=return_c, mixed_c=mixed, outside_air=outside_air, wet_bulb_c=wet_bulb_c, use=use)
 
 
 def _mix(

@@ -5,6 +5,8 @@ from jaxtyping import Array
 
 VAPOUR_J_M3 = 1.2 * 2.45e6
 """Heat to condense a humidity ratio of 1 from a cubic metre of air."""
+SATURATED_J_M3K = 1.2 * 2900
+"""Heat in a cubic metre of air for each kelvin of wet bulb, near 16 °C."""
 SEA_LEVEL_PA = 101325.0
 
 

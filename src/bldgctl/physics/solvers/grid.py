@@ -115,7 +115,8 @@ class Grid(eqx.Module):
         sides = (facing * zones.partition[beside % count]).sum(0) / jnp.maximum(facing.sum(0), 1)
         cells = len(self.cell)
         between = (self.node[:cells] // count == Nodes._fields.index("partition")) & facing.any(0)
-        return Field(value.at[:cells].set(jnp.where(between, sides, value[:cells])), zones, jnp.float32(0))
+        value = jnp.concatenate([jnp.where(between, sides, value[:cells]), value[cells:]])
+        return Field(value, zones, jnp.float32(0))
 
     def start(self, zone_c: PerZone, loads: Loads) -> Field:
         return self.lift(self.reduced.start(zone_c, loads))

@@ -39,7 +39,9 @@ def generate(
 ) -> dict[str, Any]:
     """Add the synthetic buildings of `count` seeds from `seed` on, and with `paper` the eleven presets.
 
-    Each gets `days` of synthetic telemetry. A building or telemetry that exists is left as it is.
+    Args:
+        days: Of synthetic telemetry for each. A building or telemetry that exists is left as it is.
+        jobs, scheduler, root: As for `run_portfolio`.
     """
     if not 0 <= count <= MOST or not (count or paper):
         raise InputError(f"Say how many buildings to generate, from 1 to {MOST:,}, or give --paper.")

@@ -28,6 +28,16 @@ def replay_step(logged: pd.Timedelta) -> pd.Timedelta:
     return logged / math.ceil(logged / LONGEST_STEP)
 
 
+def _bridged(values: NDArray[np.float64], longest: int) -> NDArray[np.float64]:
+    """With straight lines across the gaps of up to `longest` rows."""
+    known, gaps = np.flatnonzero(~np.isnan(values)), np.flatnonzero(np.isnan(values))
+    if len(known) > 1 and len(gaps):
+        gaps = gaps[(known[0] < gaps) & (gaps < known[-1])]
+        gaps = gaps[np.diff(known)[np.searchsorted(known, gaps) - 1] <= longest + 1]
+        values[gaps] = np.interp(gaps, known, values[known])
+    return values
+
+
 class Logs:
     def __init__(self, telemetry: Telemetry, span: Span, hidden: Iterable[Span] = ()) -> None:
         """The rows from `span.start` to `span.end`, or just past them. Rows in `hidden` are blank."""
@@ -38,6 +48,7 @@ class Logs:
         self.index = origin + pd.to_timedelta(np.arange(math.floor(first), math.ceil(last) + 1) * self.step)
         margin = BRIDGED_GAP + self._logged
         self._table = self._table[self.index[0] - margin : self.index[-1] + margin]
+        self._rows = self._table.index.get_indexer(self.index)
         self._hidden = np.zeros(len(self._table), bool)
         for start, end in hidden:
             self._hidden |= (start <= self._table.index) & (self._table.index < end)
@@ -51,24 +62,22 @@ class Logs:
         name = fields.column(device, field)
         if name not in self._table:
             return None
-        series = self._table[name].mask(self._hidden)
+        values = np.where(self._hidden, np.nan, self._table[name].to_numpy(float))
         rate = fields.UNITS.get(field) != "degC"
-        if field != fields.ZONE_TEMPERATURE and series.hasnans:
-            gap = series.isna().groupby(series.notna().cumsum()).transform("sum")
-            series = series.fillna(
-                series.interpolate(limit_area="inside").where(gap * self._logged <= BRIDGED_GAP)
-            )
+        if field != fields.ZONE_TEMPERATURE:
+            values = _bridged(values, BRIDGED_GAP // self._logged)
         if self.step > self._logged and rate:
-            series = series.rolling(self.step).mean()
-        series = series.reindex(self.index)
+            values = pd.Series(values, self._table.index).rolling(self.step).mean().to_numpy()
+        values = np.append(values, np.nan)[self._rows]
         if self.step < self._logged and field != fields.ZONE_TEMPERATURE:
-            between = self._logged // self.step - 1
-            series = (
+            series, between = pd.Series(values), self._logged // self.step - 1
+            filled = (
                 series.bfill(limit=between)
                 if rate
                 else series.interpolate(limit=between, limit_area="inside")
             )
-        return series.to_numpy(np.float32) if series.notna().any() else None
+            values = filled.to_numpy()
+        return None if np.isnan(values).all() else values.astype(np.float32)
 
     def first_of(self, device: str, *choices: str) -> Values:
         """The first of these fields that has a reading, row by row."""

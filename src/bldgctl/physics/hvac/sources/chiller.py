@@ -16,9 +16,9 @@ from bldgctl.physics.prior import ENERGYPLUS, Parameter, Params, Table
 from bldgctl.physics.signals import Scalar, Use
 
 RATED_C = 30.0
-RATED_SUPPLY_C = 13.0
-DX_GAIN = 0.015
-"""`cooling_cop_supply` of a DX coil, whose refrigerant evaporates warmer with the air. Chilled water does
+RATED_WET_BULB_C = 19.4
+DX_GAIN = 0.02
+"""`cooling_cop_wet_bulb` of a DX coil, whose refrigerant evaporates warmer with the air. Chilled water does
 not.
 """
 FULL_LOAD_W_M2 = 80.0
@@ -40,12 +40,12 @@ class Chiller(Source):
         "cooling_cop_slope": Parameter(
             0.02, -0.02, 0.06, "1/K", "Share of it gained for each kelvin cooler", ENERGYPLUS, log=False
         ),
-        "cooling_cop_supply": Parameter(
+        "cooling_cop_wet_bulb": Parameter(
             0.0,
             -0.01,
             0.05,
             "1/K",
-            "Share of it gained for each kelvin of warmer supply air",
+            "Share of it gained for each kelvin of wet bulb at the coil",
             log=False,
             spread=0.01,
             released=0,
