@@ -1,7 +1,8 @@
 """A chiller with its pumps and tower. It also stands for the DX stages of air handlers that have no chiller.
 
 As in EnergyPlus's electric chiller, power is the load over a COP, times a function of the condenser's
-temperature and one of the part load. Fixed loads run whenever the compressor does.
+temperature and one of the part load. Fixed loads run whenever the compressor does. They grow
+with the wet bulb outside, as a tower and the least stage must then work against a greater lift.
 """
 
 from collections.abc import Mapping
@@ -16,7 +17,7 @@ from bldgctl.physics.prior import ENERGYPLUS, Parameter, Params, Table
 from bldgctl.physics.signals import Scalar, Use
 
 RATED_C = 30.0
-RATED_WET_BULB_C = 19.4
+RATED_WET_BULB_C, MILD_WET_BULB_C = 19.4, 15.0
 DX_GAIN = 0.02
 """`cooling_cop_wet_bulb` of a DX coil, whose refrigerant evaporates warmer with the air. Chilled water does
 not.
@@ -62,6 +63,15 @@ class Chiller(Source):
         "cooling_fixed_power": Parameter(
             0.2, 0.005, 20.0, "W/m2", "Tower, condenser fans and the least stage, while cooling", released=0
         ),
+        "cooling_fixed_slope": Parameter(
+            0.03,
+            0.0,
+            0.2,
+            "1/K",
+            "Share that they gain for each kelvin of wet bulb outside",
+            log=False,
+            released=0,
+        ),
         "cooling_pump_power": Parameter(0.05, 0.002, 20.0, "W/m2", "Pumps, while cooling", released=0),
         "cooling_pump_share": Parameter(0.005, 0.0005, 0.2, "", "Further pumping for each watt", released=0),
         "cooling_start_load": Parameter(1.0, 0.02, 20.0, "W/m2", "Below about this load, the plant cycles"),
@@ -76,8 +86,12 @@ class Chiller(Source):
         compressor_w = (
             load_w / cooling_cop(p, now.inputs.outside_c) * (1 + p["cooling_part_load"] * (part - 0.5))
         )
+        wet_bulb_c = (2 * now.inputs.outside_c + now.inputs.dew_point_c) / 3  # the one-third rule
+        fixed_w_m2 = p["cooling_fixed_power"] * jnp.exp(
+            p["cooling_fixed_slope"] * (wet_bulb_c - MILD_WET_BULB_C)
+        )
         return Use(
-            cooling_w=compressor_w + p["cooling_fixed_power"] * on_m2,
+            cooling_w=compressor_w + fixed_w_m2 * on_m2,
             pump_w=p["cooling_pump_power"] * on_m2 + p["cooling_pump_share"] * load_w,
         )
 
