@@ -75,3 +75,10 @@ def test_an_override_for_an_unknown_device_is_refused(building):
         file.write("operation: {air_handlers: {AHU1: {supply_c: 15}}}\n")
     with pytest.raises(InputError, match=r"no 'AHU1'.*AHU"):
         _ = uncalibrated_twin(building).operation
+
+
+@pytest.mark.parametrize(("zone_c", "runs"), [(23, True), (31, False), (9, False)])
+def test_with_no_log_of_the_hvac_zones_that_float_show_that_it_was_off(building, zone_c, runs):
+    table = load_telemetry(building).table.filter(like=f.ZONE_TEMPERATURE) + zone_c - 22
+    store(building, table, synthetic=True, replace=True)
+    assert learnt_twin(building).operation.fan_hours.any() == runs

@@ -112,3 +112,19 @@ def test_a_replay_of_a_simulations_own_logs_reproduces_it(logged):
     np.testing.assert_allclose(again.zone_c, truth.zone_c, atol=0.005)
     np.testing.assert_allclose(again.power.electricity_w, truth.power.electricity_w, rtol=0.005)
     np.testing.assert_allclose(again.power.gas_w, truth.power.gas_w, rtol=0.005, atol=2)
+
+
+def test_a_forecast_carries_on_the_heat_that_its_readings_showed_to_be_missing():
+    twin, rows = make_twin(office_codes(), settling=0.3), 3 * 288
+    inputs, off = a_day(3, rows), setpoints(on=np.float32([0]))
+    hidden = with_params(twin, base_gain=8).model()
+    truth = jax.jit(simulate)(hidden, inputs, in_every_row(off, rows))[1].zone_c
+    air, water = np.zeros((rows, 1), np.float32), np.full(rows, 70, np.float32)
+    logged = replay.LoggedSeries(truth, air + 13, air + 13, water, water, on=air, terminals={})
+
+    def error(share):
+        model = with_params(twin, missing_heat=share).model()
+        found = jax.jit(replay.forecast, static_argnums=4)(model, np.zeros((0, 3)), inputs, logged, 2 * 288)
+        return np.mean(found.zone_c - truth[2 * 288 :])
+
+    assert error(0) < -0.3 and abs(error(1)) < 0.7 * abs(error(0))

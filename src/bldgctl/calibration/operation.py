@@ -35,6 +35,8 @@ RESET_K = 0.2
 """A reset must leave at most RESET_GAIN of a constant's error, and remove at least RESET_K of it."""
 LEAST_DEADBAND_K = 1.0
 UNHELD_K = 1.5
+HELD_C = (14.0, 28.0)
+"""No working HVAC leaves occupied zones outside this for most of the time."""
 
 
 def learn_operation(twin: Twin, telemetry: Telemetry, spans: Sequence[Span]) -> OperationRules:
@@ -88,6 +90,11 @@ def learn_operation(twin: Twin, telemetry: Telemetry, spans: Sequence[Span]) -> 
                 rules |= {
                     "fan_hours": week,
                     "night_cycling": _cycles(on[off, n], beyond_k[off][:, serves[n] > 0]),
+                }
+            elif _floating(zone_c[occupied][:, serves[n] > 0]):
+                rules |= {
+                    "fan_hours": dict.fromkeys(("workdays", "days_off"), (0.0, 0.0)),
+                    "night_cycling": False,
                 }
             handlers[handler.name] = rules
         water = logs.first_of(equipment.boiler.name, f.WATER_SETPOINT, f.WATER_TEMPERATURE)
@@ -197,6 +204,12 @@ def _cycles(on: Values, beyond_k: Values) -> bool:
     if len(on) and on.mean() > 0.005:
         return True
     return not np.isnan(beyond_k).all() and not (np.nanmax(beyond_k, 1) > UNHELD_K).mean() > 0.02
+
+
+def _floating(occupied_c: Values) -> bool:
+    """Whether zones whose HVAC logs nothing show that it was off."""
+    read = occupied_c[~np.isnan(occupied_c)]
+    return bool(((read < HELD_C[0]) | (read > HELD_C[1])).mean() > 0.5)
 
 
 def _bands(

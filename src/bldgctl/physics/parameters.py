@@ -66,7 +66,7 @@ def default_params(zones: int, handlers: int, physics: Physics = "full") -> Para
 
 
 def as_released(params: Params) -> Params:
-    """With the values that format 1 had built in, so that what was fitted under them runs as it did."""
+    """With the values that were built in before each was fitted, so older calibrations run as they did."""
     fixed: dict[str, Any] = {
         name: np.float32(entry.released)
         for name, entry in PARAMETERS.items()

@@ -27,7 +27,7 @@ class Parameter(NamedTuple):
     fifth of the range wide, and cross-validation chooses how hard it pulls.
     """
     released: float | None = None
-    """What it was fixed at in format 1, if a calibration of that format lacks it."""
+    """The value for a calibration that was made before this was fitted, and so lacks it."""
 
 
 class Variation(NamedTuple):

@@ -220,7 +220,7 @@ def load_twin(building: Building, *, warn: bool = True) -> Twin:
 
     if (learnt := saved["model"].get("operation")) is not None:
         twin = twin.with_operation(OperationRules.model_validate(learnt))
-    unfitted = as_released(twin.params) if learnt is None else twin.params
+    unfitted = as_released(twin.params)
     best, *others = (unfitted | arrays(fit) for fit in saved["model"]["fits"])
     if any(np.shape(best[name]) != np.shape(value) for name, value in unfitted.items()):
         raise InputError(

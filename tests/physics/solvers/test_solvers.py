@@ -55,6 +55,17 @@ def test_the_reduced_model_follows_the_grid(models):
     assert Grid.check(grid[0].thermal) < 1e-4
 
 
+def test_doors_even_out_the_rooms_alike_in_both_solvers_and_conserve_energy(twin, models):
+    off, day = setpoints(on=np.float32([0])), a_day(6, people=np.float32([20, 0, 0, 0, 0, 0]))
+    doors = with_params(twin, door_conductance=5)
+    shut, reduced, grid = (
+        run(model, day, off) for model in (models["reduced"], doors.model(), doors.model("grid"))
+    )
+    assert np.ptp(reduced[1].zone_c[-1, :3]) < 0.8 * np.ptp(shut[1].zone_c[-1, :3])
+    assert np.abs(reduced[1].zone_c - grid[1].zone_c).mean() < 0.1
+    assert all(np.abs(lost).sum() / passed.sum() < 1e-3 for lost, passed in (reduced[2], grid[2]))
+
+
 def test_a_wrong_solve_is_caught_by_its_residual(twin, models):
     other = with_params(twin, furniture=7).model("grid").thermal
     grid = models["grid"]
