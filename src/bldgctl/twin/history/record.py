@@ -176,7 +176,7 @@ def read_history(
         notes.append(
             "Neither airflow nor setpoints are recorded, so thermostats follow `schedule` in building.yaml."
         )
-    blind = ((np.isnan(supply) * on) @ np.asarray(equipment.plant.serves) > 0) & ~np.isnan(zone_c)
+    blind = ((np.isnan(supply) * series["on"]) @ np.asarray(equipment.plant.serves) > 0) & ~np.isnan(zone_c)
     for source in (discharge, heat):
         blind &= True if source is None else np.isnan(source)
     if (share := blind[judged].sum() / max(judged.sum() * has_box.sum(), 1)) > 0.01:
