@@ -232,7 +232,7 @@ class BuildingVectorEnv(_SharedEnv, VectorEnv):
         if mask.all():
             self._heed(options, ("start", "reset_mask"))
         outcome = self._new_episodes(mask)
-        if not mask.all():
+        if self.state is not None and not mask.all():
             outcome = _replaced(_look(self.task, self.series, self.state), outcome, mask)
         observations, info = self._keep(outcome)
         return observations, _marked(info, mask)

@@ -127,4 +127,5 @@ def test_a_forecast_carries_on_the_heat_that_its_readings_showed_to_be_missing()
         found = jax.jit(replay.forecast, static_argnums=4)(model, np.zeros((0, 3)), inputs, logged, 2 * 288)
         return np.mean(found.zone_c - truth[2 * 288 :])
 
-    assert error(0) < -0.3 and abs(error(1)) < 0.7 * abs(error(0))
+    # It fades as fast as it is learnt, so it can make up half of a steady fault at most.
+    assert error(0) < -0.3 and 0.5 < error(1) / error(0) < 0.8

@@ -211,12 +211,14 @@ def forecasts(
 
     The caller has applied `warm_up_rows`.
     """
-    past, ahead = (_rows((inputs, recorded), rows) for rows in (slice(start + 1), slice(start, None)))
+    past, (inputs, recorded) = (
+        _rows((inputs, recorded), rows) for rows in (slice(start + 1), slice(start, None))
+    )
     state = settle(model, peers, *past)[0]
-    runs = [advance(model, peers, state, *ahead, readings=0, skip=1)[1]]
+    runs = [advance(model, peers, state, inputs, recorded, readings=0, skip=1)[1]]
     if closed_loop:  # it stands for a simulation, which has no readings to show it missing heat
         state = state._replace(missing_w=jnp.zeros_like(state.missing_w))
-        runs.append(advance(model, peers, state, *ahead, readings=0, closed_loop=True, skip=1)[1])
+        runs.append(advance(model, peers, state, inputs, recorded, readings=0, closed_loop=True, skip=1)[1])
     return runs
 
 

@@ -75,7 +75,7 @@ def make_space(priors: Priors) -> Space:
             ends = warp([PARAMETERS[name].low, PARAMETERS[name].high])
             scale = PARAMETERS[name].spread or PRIOR_SHARE * (ends[1] - ends[0]) or 1.0
             low, high = min((ends[0] - centre) / scale, 0), max((ends[1] - centre) / scale, 0)
-            low, high = low / max(width, 1), high / max(width, 1)
+            low, high = low / np.maximum(width, 1), high / np.maximum(width, 1)
         free = width > 0
         parts = np.broadcast_arrays(
             centre, scale * np.where(free, width, 1), entry.log, low * free, high * free
