@@ -29,7 +29,7 @@ def main(root: Path, names: list[str], seeds: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", default=["FRP2", "FRP2-ON", "VAV10", "LINK"])
+    parser.add_argument("names", nargs="*", default=["FRP2", "FRP2-ON", "VAV10", "LINK", "varennes", "robod"])
     parser.add_argument("--seeds", type=int, default=1)
     with tempfile.TemporaryDirectory() as folder:
         main(Path(folder), **vars(parser.parse_args()))

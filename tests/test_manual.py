@@ -58,6 +58,16 @@ def test_the_tutorial_and_then_the_ci_script(cli, root, tmp_path, monkeypatch):
     assert Path("results/report.html").exists()
 
 
+@pytest.mark.slow
+def test_the_worked_example(cli, data):
+    effort = LESS_EFFORT | {"fetch": f"--from {shlex.quote(str(data))}", "evaluate": "--days 1"}
+    for line in re.findall(r"^\$ bldgctl (.*)", "".join(blocks("example.md", "console")), re.M):
+        words = shlex.split(line)
+        outcome = cli(*words, *shlex.split(effort.get(words[0], "")))
+        assert outcome.code == 0, (line, outcome.err)
+        assert words[0] in ("fetch", "report") or "Verdict:" in outcome.out
+
+
 def test_the_table_of_parameters_is_up_to_date():
     made = runpy.run_path(str(PROJECT / "docs/parameter_table.py"))["page"]()
     assert (PROJECT / "docs/parameters.md").read_text(encoding="utf-8") == made

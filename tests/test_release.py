@@ -37,6 +37,7 @@ def test_version_and_completion():
 
 
 @pytest.mark.parametrize(("terminal", "no_color"), [(True, ""), (True, "1"), (False, "")])
+@pytest.mark.slow
 def test_colour_needs_a_terminal_and_heeds_no_color(root, terminal, no_color):
     reading, writing = pty.openpty() if terminal else os.pipe()
     environment = {"BLDGCTL_ROOT": str(root), "TERM": "xterm", "NO_COLOR": no_color}
@@ -47,6 +48,7 @@ def test_colour_needs_a_terminal_and_heeds_no_color(root, terminal, no_color):
     assert (b"\x1b[31m" in said) == (terminal and not no_color)
 
 
+@pytest.mark.slow
 def test_the_wheel_has_every_file_and_finds_its_recipes(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=PROJECT, check=True)
@@ -63,6 +65,7 @@ def test_the_wheel_has_every_file_and_finds_its_recipes(tmp_path):
     assert done.returncode == 2 and "bldgctl fetch SB1" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_directory_of_format_1_opens_whole_and_gives_its_old_numbers(cli, root):
     """The fixture is synthetic. It stands for users' directories, so it must never be regenerated."""
     shutil.copytree(PROJECT / "tests/fixtures/format-1", root)

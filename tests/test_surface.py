@@ -22,6 +22,7 @@ def test_a_released_call_still_binds(name):
     assert set(now["required"]) <= set(then["required"])
 
 
+@pytest.mark.slow
 def test_the_default_gymnasium_spaces_are_as_released(root):
     then, now = dict(RELEASED["gymnasium"]), surface.spaces(shutil.copytree(surface.FORMAT_1, root))
     assert set(then.pop("info")) <= set(now.pop("info"))

@@ -135,6 +135,7 @@ def assert_opens(cli):
     assert not any("it cannot be read" in result["why"] for result in cli("status", "--json").json["results"])
 
 
+@pytest.mark.slow
 def test_kills_at_random_moments_lose_nothing(prepared, building, cli, root):
     """Twenty kills in all, and one Ctrl-C a command. Most of a short run only compiles, so each kill is
     timed from a random write, and lands in it or soon after.
@@ -171,6 +172,7 @@ def disk_that_holds(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
+@pytest.mark.slow
 def test_a_full_disk_keeps_the_last_good_result(prepared, building, cli, root):
     case, earlier, unbroken = prepared
     largest = max(map(len, snapshot(unbroken).values()))
@@ -196,6 +198,7 @@ def test_changed_inputs_start_a_new_study_and_keep_the_old(building, cli, root):
     assert old.read_bytes() == kept
 
 
+@pytest.mark.slow
 def test_a_second_writer_is_turned_away(building, root):
     before = snapshot(root)
     with building.writing():
@@ -219,6 +222,7 @@ def test_imports_that_race_lose_no_reading(building, cli, root):
 
 
 @pytest.mark.parametrize("name", ["../outside", "..", "{outside}", "A/../../outside", "..\\outside", ".last"])
+@pytest.mark.slow
 def test_a_name_cannot_reach_outside_the_workspace(name, building, cli, tmp_path):
     shutil.copytree(building.path, tmp_path / "outside")
     name, before = name.format(outside=tmp_path / "outside"), (snapshot(tmp_path), set(tmp_path.rglob("*")))

@@ -1,8 +1,9 @@
-"""A measured building, with default settings. benchmarks/accuracy.py scores all four."""
+"""A measured building, with default settings. benchmarks/accuracy.py scores them all."""
 
 import pytest
 
 
+@pytest.mark.slow
 def test_frp2_with_its_hvac_off(data, cli):
     assert cli("fetch", "FRP2", "--from", data).code == 0
     result = cli("calibrate", "FRP2", "--json").json

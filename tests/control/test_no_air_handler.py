@@ -6,6 +6,8 @@ import pytest
 
 from bldgctl import api
 from bldgctl.building import fields
+from bldgctl.building.directory import Building
+from bldgctl.telemetry.table import store
 
 
 @pytest.mark.slow
@@ -28,3 +30,14 @@ def test_it_is_trained_judged_and_run_with_the_levers_that_it_has(cli, office):
     env = gymnasium.make("bldgctl.gym:Building-v0", building="office", start="2023-04-10", days=1)
     assert "zones@heating_offset" in env.unwrapped.action_names
     assert env.reset(seed=0)[0] in env.observation_space
+
+
+def test_a_zone_with_two_terminals_has_its_setpoints_where_its_logs_do(office):
+    kinds = [("A", "vav", "A"), ("A-FCU", "fan_coil", "A"), ("B", "vav", "B"), ("B-FCU", "fan_coil", "B")]
+    units = "".join(f"  - {{name: {name}, type: {kind}, room: {room}}}\n" for name, kind, room in kinds)
+    (office / "devices.yaml").write_text(f"devices:\n{units}")
+    times = pd.date_range("2023-04-10", periods=3, freq="5min", tz="UTC")
+    store(Building(office), pd.DataFrame({f"A-FCU@{fields.HEATING_SETPOINT}": 21.0}, times), synthetic=True)
+    writes = api.load_controller("office", policy="g36").writes
+    heated = {name.split("@")[0] for name in writes if name.endswith(fields.HEATING_SETPOINT)}
+    assert heated == {"A-FCU", "B", "B-FCU"}

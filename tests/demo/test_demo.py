@@ -145,6 +145,7 @@ def test_an_untouched_demo_is_replaced_whether_or_not_it_finished(finished, root
     assert interrupted() == "demo"
 
 
+@pytest.mark.slow
 def test_a_users_building_and_a_changed_demo_are_left_alone(cli, root, interrupted):
     assert cli("onboard", "--zones", "A", "--name", "demo").code == 0
     own = files_of(root / "demo")

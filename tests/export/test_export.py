@@ -8,6 +8,8 @@ import pytest
 from bldgctl.building.directory import open_building
 from bldgctl.telemetry.table import load_telemetry, store
 
+pytestmark = pytest.mark.slow
+
 MATRICES = ("observation", "action", "reward_info", "reward")
 ZONE, GAS = "zone_air_temperature_sensor", "natural_gas_heating_energy_rate"
 TARIFF = """tariff:
@@ -115,7 +117,6 @@ def test_minari_loads_episodes_that_end_at_gaps_and_midnights(cli, table, tmp_pa
     assert episode.truncations[-1] and not episode.terminations.any() and (episode.rewards < 0).all()
 
 
-@pytest.mark.slow
 def test_a_simulation_is_synthetic_and_its_meters_explain_its_reward(cli, shop):
     result = cli("export", "--policy", "baseline", "--start", "2023-03-01", "--days", 1, "--json").json
     _, action, info, reward = (read(shop.path / "export", name) for name in MATRICES)

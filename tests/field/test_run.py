@@ -63,6 +63,7 @@ def test_writing_commands_at_the_priority_beats_and_releases(run, building, devi
     assert (load_telemetry(building).table["controller@active"] == 1).all()
 
 
+@pytest.mark.slow
 def test_99_degrees_is_held_to_the_rates_and_then_the_tightest_bound(run, device):
     device.set(WATER, 70.0, "maxPresValue")
     result = run(lambda *_: {SUPPLY: 99, WATER: 99, ZONE: 99, FAN: 0}, "--write", steps=12).json
@@ -92,6 +93,7 @@ def fail(error):
     ],
     ids=["nan", "inf", "text", "nothing", "error", "exit", "hang"],
 )
+@pytest.mark.slow
 def test_a_failing_policy_loses_every_point_at_once(run, device, building, answer):
     done = run(lambda step, _: ASKED if step < 3 else answer(), "--write", safety={"policy_timeout_s": 0.5})
     assert done.json["fallbacks_by_kind"] == {"policy": 3} and done.err.count("The building has control") == 1
@@ -114,6 +116,7 @@ def test_a_failing_policy_loses_every_point_at_once(run, device, building, answe
         ("enable", (ENABLE, 0)),
     ],
 )
+@pytest.mark.slow
 def test_a_bad_reading_a_strayed_zone_or_the_enable_point_releases_all(run, device, building, kind, change):
     def policy(step, _):
         if step == 2:
@@ -131,6 +134,7 @@ def test_the_policy_takes_over_again_after_a_quarter_of_an_hour(run, building):
     assert list(load_telemetry(building).table["controller@active"]) == [1, 0, 0, 0, 1, 1]
 
 
+@pytest.mark.slow
 def test_a_silent_device_goes_stale_and_is_not_waited_for_again(run, device, devices, building, monkeypatch):
     other, waits = devices(), []
     from bldgctl.field.bacnet.client import BacnetClient
@@ -247,6 +251,7 @@ def test_a_full_disk_releases_every_point(run, device, monkeypatch):
     assert done.code == 2 and "No space left" in done.err and device.commands() == set()
 
 
+@pytest.mark.slow
 def test_points_that_a_silent_device_keeps_are_reported_and_released_later(run, device, cli):
     def policy(step, _):
         device.silent = step == 2
@@ -261,6 +266,7 @@ def test_points_that_a_silent_device_keeps_are_reported_and_released_later(run, 
     assert cli("run", "--release", "--json").json["released"] == []
 
 
+@pytest.mark.slow
 def test_a_second_run_cannot_release_the_first_ones_points(run, device, building):
     from bldgctl.errors import InputError
     from bldgctl.field.run import release
@@ -308,6 +314,7 @@ def test_a_port_in_use_and_a_network_with_no_device_are_bad_input(run, device):
     assert done.code == 2 and "no device answers" in done.err
 
 
+@pytest.mark.slow
 def test_in_real_time_a_policy_is_asked_every_five_minutes_and_each_day_joins_the_telemetry(
     run, building, device, monkeypatch
 ):

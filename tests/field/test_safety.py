@@ -33,6 +33,7 @@ def at(step, occupied=True):
 
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)
 @given(st.lists(st.fixed_dictionaries(dict.fromkeys(LIMITS, st.floats(-50, 150) | st.floats())), max_size=6))
+@pytest.mark.slow
 def test_whatever_is_asked_stays_within_bounds_rates_and_the_deadband(answers):
     guard, before = Guard(SafetySettings(), LIMITS), {SUPPLY: 13, DAMPER: 30, HEATING: 21, COOLING: 24}
     for step, asked in enumerate(answers):

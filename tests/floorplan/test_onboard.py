@@ -36,6 +36,7 @@ def hall(*walls):
     return image
 
 
+@pytest.mark.slow
 def test_the_scale_is_estimated_from_doorways_and_said(run):
     outcome = run(with_pillow(offices().placed(), 0.03))
     assert (outcome.json["rooms"], outcome.json["scale_from"]) == (8, "estimated")
@@ -44,6 +45,7 @@ def test_the_scale_is_estimated_from_doorways_and_said(run):
     assert "--scale" in outcome.err
 
 
+@pytest.mark.slow
 def test_area_sets_the_scale(run):
     result = run(hall((300, 40, 300, 399)), "--area", 126).json
     assert (result["rooms"], result["scale_m_per_px"]) == (2, pytest.approx(0.025, rel=0.02))
@@ -62,6 +64,7 @@ def test_thin_walls_survive_coarse_cells(run):
     assert run(generate_floor(3, 8).codes(0.02), "--scale", 0.02, "--cell", 0.5).json["rooms"] == 8
 
 
+@pytest.mark.slow
 def test_crop(run):
     sheet = Image.new("RGB", (1280, 440))
     sheet.paste(hall((300, 40, 300, 399)), (0, 0))
@@ -70,6 +73,7 @@ def test_crop(run):
     assert (result["floors"], result["rooms"]) == (1, 2)
 
 
+@pytest.mark.slow
 def test_a_symbol_is_found_and_removed_at_each_quarter_turn(run, tmp_path):
     image = hall()
     for corners in ((90, 90, 250, 200), (400, 150, 510, 310)):
@@ -79,11 +83,13 @@ def test_a_symbol_is_found_and_removed_at_each_quarter_turn(run, tmp_path):
     assert run(image, "--scale", 0.025, "--remove", tmp_path / "symbol.png").json["rooms"] == 1
 
 
+@pytest.mark.slow
 def test_fills_are_zones(run):
     image = with_pillow(offices().placed(), 0.04, fills=["#fbb"] * 4 + ["#bfb"] * 3 + ["#ffb"])
     assert run(image, "--scale", 0.04, "--fills").json["rooms"] == 3
 
 
+@pytest.mark.slow
 def test_door_is_the_widest_opening_closed(run):
     image = hall((300, 40, 300, 160), (300, 270, 300, 399))
     outcome = run(image, "--scale", 0.025)
@@ -99,6 +105,7 @@ def test_slivers_are_doubted(run):
     assert "rooms under 2 m²" in run(np.pad(codes, 2, constant_values=2), "--scale", 0.2).err
 
 
+@pytest.mark.slow
 def test_no_outline_shows_the_walls_found(run, root):
     image = hall()
     ImageDraw.Draw(image).polygon([(0, 0), (640, 0), (640, 440)], "white")
@@ -108,6 +115,7 @@ def test_no_outline_shows_the_walls_found(run, root):
     assert Image.open(root / "B/preview.png").getpixel((45, 300)) == (200, 0, 0)
 
 
+@pytest.mark.slow
 def test_another_plan_needs_force_once_devices_are_placed(run, cli, root):
     first, second = (generate_floor(seed, 6).codes(0.2) for seed in (1, 2))
     run(first, "--scale", 0.2)

@@ -16,6 +16,7 @@ def predict(rooms, cli, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_daily_forecasts_give_the_score_that_training_reported(rooms, predict):
     errors = []
     for day in ("2023-05-09", "2023-05-10", "2023-05-11"):
@@ -29,6 +30,7 @@ def test_daily_forecasts_give_the_score_that_training_reported(rooms, predict):
 
 
 @pytest.mark.parametrize("model", ["physics", "modnn"])
+@pytest.mark.slow
 def test_no_zone_temperature_after_the_start_changes_a_forecast(rooms, predict, model):
     before = predict(model=model)[1]
     later = rooms.logs.index > "2023-05-09 00:00"
@@ -50,6 +52,7 @@ def test_new_telemetry_and_a_silent_zone_are_warned_of(rooms, predict):
     assert table[TEMPERATURES].notna().all(axis=None)
 
 
+@pytest.mark.slow
 def test_a_forecast_past_the_logs_says_what_drives_it(predict):
     outcome, table = predict(start="2023-05-11T18:00")
     assert "The telemetry ends at 2023-05-11T23:45" in outcome.err

@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -79,6 +80,7 @@ def run(thermal, inputs, heat_w):
 
 @examples(200)
 @any_weights
+@pytest.mark.slow
 def test_more_heat_never_lowers_any_zone_at_any_horizon(seed, spread, step_s):
     random = np.random.default_rng(seed)
     thermal, inputs = at(weights_of(random, spread), SCALES, step_s), weather(random, ROWS)
@@ -118,6 +120,7 @@ def from_neighbours(weights, step_s, inputs, zone_c):
 
 @examples(200)
 @any_weights
+@pytest.mark.slow
 def test_heat_between_zones_sums_to_zero(seed, spread, step_s):
     random = np.random.default_rng(seed)
     zone_c = random.uniform(10, 35, ZONES).astype(np.float32)
@@ -143,6 +146,7 @@ def test_two_zones_exchange_what_implicit_euler_gives():
 
 @examples(20)
 @given(seed=seeds, spread=spreads, sign=st.sampled_from([-1, 1]))
+@pytest.mark.slow
 def test_a_year_at_full_power_stays_within_the_maximum_principle(seed, spread, sign):
     random = np.random.default_rng(seed)
     weights, rows = weights_of(random, spread), 365 * 96

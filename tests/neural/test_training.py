@@ -27,6 +27,7 @@ def twin_of(rooms):
     return uncalibrated_twin(open_building("T", rooms.root))
 
 
+@pytest.mark.slow
 def test_modnn_learns_an_independent_model_through_gaps(rooms):
     scores = rooms.result["ts_mae"]
     readings = rooms.logs.filter(like="zone_air").loc["2023-05-09":].to_numpy().reshape(3, 96, 2)
@@ -47,6 +48,7 @@ def test_the_figures_show_the_logged_day_between_the_extremes(rooms):
     assert (np.diff(runs[:, 4:], axis=0) > 0).all()
 
 
+@pytest.mark.slow
 def test_validation_data_changes_no_weight_or_scale(rooms):
     before = load_file(rooms.file)
     later = rooms.logs.index >= "2023-05-09"
@@ -71,6 +73,7 @@ def test_no_reading_of_a_fold_reaches_the_copy_that_is_scored_on_it(rooms):
     np.testing.assert_array_equal(seen, [inside & ~rows for rows in held] + [inside])
 
 
+@pytest.mark.slow
 def test_the_learning_curve_runs_from_two_days_to_all(rooms, cli):
     result = cli("train", "modnn", *SPLIT, "--steps", 25, "--learning-curve", "--seed", 1, "--json").json
     days, scores = zip(*(point.values() for point in result["learning_curve"]), strict=True)
@@ -79,6 +82,7 @@ def test_the_learning_curve_runs_from_two_days_to_all(rooms, cli):
     assert scores[-1] == result["ts_mae"]["validation"]
 
 
+@pytest.mark.slow
 def test_the_lstm_trains_and_predicts(rooms, cli, tmp_path):
     trained = cli("train", "lstm", *SPLIT, "--steps", 75)
     assert trained.code == 0
@@ -89,6 +93,7 @@ def test_the_lstm_trains_and_predicts(rooms, cli, tmp_path):
     assert cli("predict", "--model", "lstm", *flags, "--json").json["steps"] == 96
 
 
+@pytest.mark.slow
 def test_gymnasium_runs_the_learnt_rooms_under_their_thermostats(rooms):
     options = {"building": "T", "root": rooms.root, "start": "2023-05-09T06:00", "days": 0.5}
     environment = gymnasium.make("bldgctl.gym:Building-v0", backend="modnn", **options).unwrapped
@@ -126,6 +131,7 @@ def test_five_minute_logs_train_on_mean_heat_and_the_latest_reading(rooms):
     )
 
 
+@pytest.mark.slow
 def test_idle_hvac_is_warned_of(rooms, caplog):
     rooms.logs[list(rooms.logs.filter(like="heat_rate"))] = 0.0
     rooms.log(rooms.logs)
@@ -143,6 +149,7 @@ def test_idle_hvac_is_warned_of(rooms, caplog):
         (("--train", "2023-05-01/2023-05-10", "--validate", "2023-05-09/2023-05-12"), "overlaps"),
     ],
 )
+@pytest.mark.slow
 def test_bad_options_leave_the_model_as_it_was(rooms, cli, flags, message):
     before = rooms.file.read_bytes()
     outcome = cli("train", "modnn", *flags)

@@ -17,6 +17,8 @@ from bldgctl.building.directory import building_at
 from bldgctl.floorplan.onboard import onboard
 from bldgctl.portfolio.run import run_portfolio
 
+pytestmark = pytest.mark.slow
+
 DEVICES = "devices: [{name: box, type: vav, room: a}]\n"
 
 

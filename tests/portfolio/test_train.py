@@ -53,6 +53,7 @@ def test_one_policy_beats_the_time_clock_in_a_building_of_another_size(cli, root
         ("", ["--out", "policy.bin"], "must end in .safetensors"),
     ],
 )
+@pytest.mark.slow
 def test_what_cannot_be_trained_is_refused(settings, line, said, cli, root):
     (root / "two" / "control.yaml").write_text(settings)
     refused = cli("portfolio", "train", *line)

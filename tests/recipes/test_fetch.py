@@ -22,6 +22,7 @@ def frp2(data, tmp_path_factory):
     return open_building("FRP2", root)
 
 
+@pytest.mark.slow
 def test_frp2_has_ten_zones_on_two_floors(frp2):
     zones = divide(frp2.plan(), frp2.devices())
     assert (frp2.plan().floors, len(zones.names), len(set(zones.of_device.values()))) == (2, 12, 10)
@@ -57,6 +58,7 @@ def test_frp2s_clock_agrees_with_its_weather_files_in_summer_and_winter(frp2):
         assert errors[1] < 0.4 * min(errors[0], errors[2])
 
 
+@pytest.mark.slow
 def test_frp2_on_splits_every_block(data, root):
     report = fetch("frp2-on", data / "frp2")
     zone = load_telemetry(open_building("FRP2-ON")).table["VAV-102@zone_air_temperature_sensor"]
@@ -65,6 +67,7 @@ def test_frp2_on_splits_every_block(data, root):
     assert len(counts) == 22 and min(counts) >= 92 and sum(counts) == 2082
 
 
+@pytest.mark.slow
 def test_vav10_has_ten_zones_and_no_false_hot_nights(data, root):
     report = fetch("VAV10", data)
     found = report["telemetry"]["fields"]
@@ -76,6 +79,7 @@ def test_vav10_has_ten_zones_and_no_false_hot_nights(data, root):
     assert weather.measured.mean() > 0.95 and by_hour[2] < by_hour[15] - 3
 
 
+@pytest.mark.slow
 def test_link_from_a_mirror_then_from_the_cache(cli, data, server):
     server.files["link/Link.csv"] = (data / "link/Link.csv").read_bytes()
     report = cli("fetch", "LINK", "--from", server.url, "--json").json
@@ -93,6 +97,7 @@ def test_links_sun_rises_and_sets_where_the_recipe_puts_it(data, root):
     assert np.mean((ghi > 5) == (zenith < 90)) > 0.97
 
 
+@pytest.mark.slow
 def test_sb1_without_its_archive_has_plan_and_weather(cli, data, stand_in):
     outcome = cli("fetch", "SB1", "--from", data, "--json")
     report = outcome.json
@@ -118,6 +123,7 @@ def test_the_published_addresses_are_pinned(monkeypatch):
             assert url.split("/")[4] in ("robod", "towards_MPC") or len(digest) == 64
 
 
+@pytest.mark.slow
 def test_fetching_again_keeps_edits_unless_forced(cli, root, stand_in):
     fetch("SB1", stand_in.path)
     devices = root / "SB1" / "devices.yaml"
@@ -130,6 +136,7 @@ def test_fetching_again_keeps_edits_unless_forced(cli, root, stand_in):
     assert "checked on site" in (root / "SB1/backups/fetch-1/devices.yaml").read_text()
 
 
+@pytest.mark.slow
 def test_a_building_of_the_same_name_is_not_replaced(cli, root, stand_in):
     cli("onboard", "--zones", "A,B", "--name", "SB1")
     before = {path: path.read_bytes() for path in root.rglob("*.*") if path.is_file()}

@@ -106,6 +106,7 @@ def room(seed, days=10):
 
 
 @pytest.mark.parametrize("hours", [8, -5, 0])
+@pytest.mark.slow
 def test_a_sensor_on_another_clock_is_found_and_its_cure_works(hours):
     true = room(hours + 5)
     logged = true.assign(**{true.columns[0]: true.iloc[:, 0].shift(-4 * hours)})
@@ -118,6 +119,7 @@ def test_a_sensor_on_another_clock_is_found_and_its_cure_works(hours):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_a_meter_never_gains_energy(seed):
     """With lost rows, one reading too low and one too high, on a grid of another step."""
     noise = np.random.default_rng(seed)

@@ -95,6 +95,7 @@ def zones(table):
         ("day_per_row.csv", NEW_YORK, False, "2024-06-20 05:00", {f"meter@{f.BUILDING_POWER}": 10_000}),
     ],
 )
+@pytest.mark.slow
 def test_each_value_is_at_its_time_and_no_zone_is_invented(root, file, zone, mapped, time, expected):
     table, _ = run(file, zone, mapped=mapped)
     assert table.loc[f"{time}Z", list(expected)].to_dict() == pytest.approx(expected, rel=1e-3)
@@ -146,6 +147,7 @@ def test_two_loggers_with_one_heading_are_two_zones(root):
         ("brackets.csv", {"Room (1)": 20, "Lab [2]": 23}),
     ],
 )
+@pytest.mark.slow
 def test_names_stay_whole_and_the_map_reads_back(root, file, expected):
     table, result = run(file)
     assert zones(table) == expected
@@ -228,6 +230,7 @@ def test_a_wrong_year_does_not_join_the_stored_readings(root):
 
 
 @pytest.mark.parametrize("file", ["meteostat.csv", "isd.csv", "noaa_lcd.csv", "dwd.txt", "eplusout.csv"])
+@pytest.mark.slow
 def test_a_format_is_known_with_its_columns_reordered_and_one_added(root, file):
     expected = run(file, year=2023)[0]
     table = pd.read_csv(EXPORTS / file, sep=";" if file == "dwd.txt" else ",", dtype=str)

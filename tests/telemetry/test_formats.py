@@ -61,6 +61,7 @@ def files():
 
 
 @pytest.mark.parametrize("service", ["open_meteo", "nsrdb", "pvgis", "pvgis_epw"])
+@pytest.mark.slow
 def test_the_sun_and_the_air_come_out_at_their_true_times(root, service):
     assert "solar noon" not in "".join(add(root, files()[service])["warnings"])
     steps = pd.date_range("2019-06-02", periods=23 * 6, freq="10min", tz="UTC")

@@ -89,6 +89,7 @@ def test_synthetic_data_does_not_join_measurements(cli, log, root):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
+@pytest.mark.slow
 def test_bad_input_is_explained_and_changes_nothing(cli, log, root, content, flags, message):
     before = contents(root)
     log.write_bytes(content.replace(b"OAT", b"VAV-1 ZN-T"))

@@ -170,6 +170,7 @@ def test_a_column_is_read_rightly_or_left_unused_and_the_map_reads_back(batch, t
 
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("form", ["csv", "parquet"])
+@pytest.mark.slow
 def test_what_we_write_imports_to_the_same_values(seed, form, tmp_path):
     chance, noise = random.Random(seed), np.random.default_rng(seed)
     index = pd.date_range("2023-11-04 20:00Z", periods=60, freq=chance.choice(["5min", "7min", "1h"]))

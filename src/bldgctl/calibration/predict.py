@@ -91,6 +91,8 @@ def _record_for(twin: Twin, telemetry: Telemetry, span: Span) -> History:
 def _lately(twin: Twin, telemetry: Telemetry, start: pd.Timestamp) -> float:
     """The factor on the band, from forecasts of the days before `start` that were not trained on."""
     saved, day = twin.calibration or {}, pd.Timedelta(days=1)
+    if "usual_mae" not in saved["bands"]:  # an earlier release made them
+        return 1.0
     trained = [parse_span(text, twin.config.timezone) for text in saved["train"]]
     times = require_zone_temperatures(twin, telemetry).dropna(how="all").index
     days = [Span(start - n * day, start - (n - 1) * day) for n in range(1, RECENT // day + 1)]
@@ -99,7 +101,7 @@ def _lately(twin: Twin, telemetry: Telemetry, start: pd.Timestamp) -> float:
         for each in days
         if not any(map(each.overlaps, trained)) and ((each.start <= times) & (times < each.end)).sum() > 2
     ]
-    if not days or "usual_mae" not in saved["bands"]:
+    if not days:
         return 1.0
     past = hindcast(twin, telemetry, days, min(day, pd.Timedelta(hours=saved["horizon_h"])))
     return band_factor(saved["bands"]["usual_mae"], past.predicted_c - past.measured_c)

@@ -28,6 +28,8 @@ class Equipment:
     meters: tuple[Device, ...]
     in_zone: ByZone
     """Each zone's VAVs, then its other terminals, then its sensors."""
+    thermostats: ByZone
+    """Those of each zone's devices that log its setpoints."""
     labels: tuple[str, ...]
     """The name under which each zone's temperature is written: its first device's, else the room's."""
     floor: NDArray[np.intp]
@@ -60,6 +62,13 @@ class Equipment:
         listed = {device.type for device in (*self.sources, *(d for zone in self.in_zone for d in zone))}
         declared = {n: own for n, own in (self.plant.sources | self.plant.terminals).items() if n in listed}
         return {name: value for n, own in declared.items() for name, value in KINDS[n].priors(own).items()}
+
+
+def _logs_setpoints(device: Device, logged: Collection[str]) -> bool:
+    return any(
+        fields.column(device.name, field) in logged
+        for field in (fields.HEATING_SETPOINT, fields.COOLING_SETPOINT)
+    )
 
 
 def arrange(devices: Sequence[Device], zones: Zones, logged: Collection[str] = ()) -> Equipment:
@@ -132,6 +141,7 @@ def arrange(devices: Sequence[Device], zones: Zones, logged: Collection[str] = (
         sources=tuple(sources),
         meters=tuple(device for device in devices if device.type == "meter"),
         in_zone=tuple(map(tuple, members)),
+        thermostats=tuple(tuple(d for d in zone if _logs_setpoints(d, logged)) for zone in members),
         labels=tuple(
             zone[0].name if zone else unused(name) for zone, name in zip(members, zones.names, strict=True)
         ),

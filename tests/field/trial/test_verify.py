@@ -33,6 +33,7 @@ def test_the_interval_holds_the_truth_though_the_policy_gets_the_warm_days(root)
 
 
 @pytest.mark.parametrize("step", ["5min", "15min", "1h"])
+@pytest.mark.slow
 def test_logs_imported_at_any_step_with_defaults(cli, tmp_path, step):
     made = trial(3, days=42, step=step, noise=0.01)
     write_csv(made.table, tmp_path / "log.csv", ZONE, synthetic=True)

@@ -64,6 +64,7 @@ def test_a_page_is_chosen(tmp_path, form, caplog):
 
 
 @pytest.mark.parametrize(("form", "scale"), [("pdf", 0.05), ("svg", 0.05 * 72 / 96)])
+@pytest.mark.slow
 def test_vector_drawings_are_scaled_by_the_point_or_the_css_pixel(cli, tmp_path, form, scale):
     (file := tmp_path / f"plan.{form}").write_bytes(with_matplotlib(SHAPE, 0.05, form=form))
     result = cli("onboard", file, "--scale", scale, "--json").json
@@ -86,6 +87,7 @@ def dxf(tmp_path):
     return tmp_path / "plan.dxf"
 
 
+@pytest.mark.slow
 def test_dxf_has_units_and_layers(cli, dxf):
     every = cli("onboard", dxf, "--json").json
     assert (every["rooms"], every["scale_from"]) == (8, "file")

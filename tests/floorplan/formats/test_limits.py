@@ -69,6 +69,7 @@ def test_nested_blocks(tmp_path, levels, loop, says):
         assert read_drawing(tmp_path / "plan.dxf").size == pytest.approx((1620, 3120), abs=1)
 
 
+@pytest.mark.slow
 def test_only_the_chosen_layers_count_towards_the_limit(root, tmp_path):
     document = two_rooms()
     desk = document.blocks.new("DESK")

@@ -79,6 +79,7 @@ def ifc(file, spaces=SPACES):
 
 
 @pytest.mark.parametrize("write", [gbxml, ifc])
+@pytest.mark.slow
 def test_a_model_gives_rooms_floors_windows_and_site(root, tmp_path, write):
     write(file := tmp_path / "model.dat")
     result = onboard(file, name="B", timezone="UTC")

@@ -14,6 +14,8 @@ from bldgctl.floorplan.onboard import onboard, plan_from_array
 from bldgctl.floorplan.strokes.masks import grow, skeleton
 from bldgctl.portfolio.synthetic.floors import generate_floor
 
+pytestmark = pytest.mark.slow
+
 
 def plan_of(file, scale, **options):
     """The plan, which must be sealed: no room touches the outside or another room, even at a corner."""
@@ -71,14 +73,12 @@ def test_each_room_is_whole_and_separate(root, tmp_path, shape, scale, draw, sty
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
-@pytest.mark.slow
 def test_generated_drawings(root, tmp_path, seed):
     drawn = sketch(generate_floor(seed, 5 + seed), random_style(seed), seed)
     Image.fromarray(drawn.image).save(tmp_path / "plan.bmp")
     assert overlaps(drawn, plan_of(tmp_path / "plan.bmp", drawn.style.scale)).min() >= 0.8
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "rooms"),
     [(204, 5), pytest.param(1, 6, marks=pytest.mark.xfail(reason="clutter is taken for a seventh room"))],
@@ -104,7 +104,6 @@ def test_thinning_equals_scikit_image():
     assert np.array_equal(skeleton(blobs), thin(blobs))
 
 
-@pytest.mark.slow
 def test_sb1(root, data):
     plan = plan_of(data / "sb1/floorplan.npy", 0.1325, cell=0.265)
     assert [len(np.unique(floor)) - 1 for floor in plan.room] == [53, 73]
@@ -118,7 +117,6 @@ def test_frp2(root, data):
     assert plan.window.any(axis=(1, 2)).all()
 
 
-@pytest.mark.slow
 def test_hotel(root, data):
     """The points, two opposite corners of each guest room, are model-labelled."""
     plan = plan_of(data / "plans/hotel.png", 0.06)
@@ -134,7 +132,6 @@ def test_hotel(root, data):
 
 
 @pytest.mark.parametrize(("file", "width"), [("campus.png", 2400), ("campus.svg", 2235)])
-@pytest.mark.slow
 def test_campus(root, data, file, width):
     """One model-labelled point in each of the 61 spaces of about 1 m² or more, on a sheet 1308 wide."""
     rows = {

@@ -22,6 +22,8 @@ from bldgctl.floorplan.onboard import onboard
 from bldgctl.floorplan.web.server import PageServer
 from bldgctl.telemetry.table import store
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<img src=x onerror=alert(1)>"
 WEST, MIDDLE, EAST = (120, 200), (300, 200), (480, 200)
 DEVICES = """\
@@ -141,7 +143,6 @@ def rooms(name="B"):
     return {device["name"]: device["room"] for device in label(name)["devices"]}
 
 
-@pytest.mark.slow
 def test_a_doubt_is_stepped_to_and_mended(root, tmp_path, visit):
     walls = '<path d="M40 40H560V360H40zM390 40V360" fill="none" stroke="black" stroke-width="6"/>'
     tags = {"OFFICE 101": WEST, "STORE 102": MIDDLE, "LAB 103": EAST, "SERVER ROOM": (300, 385)}
@@ -170,7 +171,6 @@ def test_a_doubt_is_stepped_to_and_mended(root, tmp_path, visit):
     expect(page["#doubt-marks .doubt"]).to_have_count(1)
 
 
-@pytest.mark.slow
 def test_every_kind_is_offered(building, visit):
     page = visit(building)
     offered = page["#next-type option, #plant-type option"].evaluate_all("all => all.map(each => each.value)")

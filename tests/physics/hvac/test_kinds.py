@@ -35,18 +35,21 @@ def drawn(kind, job, now, load_w=10e3, params=None, **keys):
     return getattr(SOURCES[kind], job)(plant.sources[kind], params, now, load_w)
 
 
+@pytest.mark.slow
 def test_a_radiator_gives_its_en_442_rating_and_about_half_at_low_temperature():
     assert capacity("radiator", meeting(), capacity_w=1000).heating_w == pytest.approx(1000)
     # Makers' tables give 0.51 of the rating at 55/45/20 °C.
     assert capacity("radiator", meeting(water_c=55), capacity_w=1000).heating_w == pytest.approx(510, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_fan_coil_gives_its_ratings_at_their_conditions():
     keys = {"capacity_w": 3000, "cooling_capacity_w": 2000}
     assert capacity("fan_coil", meeting(water_c=60), **keys).heating_w == pytest.approx(3000)
     assert capacity("fan_coil", meeting(zone_c=27), **keys).cooling_w == pytest.approx(2000)
 
 
+@pytest.mark.slow
 def test_a_rooftop_unit_ventilates_and_burns_gas_at_its_efficiency():
     plant, now = (
         plant_of({"type": "rooftop_unit", "max_flow_m3s": 1, "min_outside_air": 0.2}),
@@ -59,6 +62,7 @@ def test_a_rooftop_unit_ventilates_and_burns_gas_at_its_efficiency():
 
 
 @pytest.mark.parametrize(("source", "weather"), [("air", {"outside_c": 7}), ("ground", {"outside_c": -20})])
+@pytest.mark.slow
 def test_a_heat_pump_has_its_declared_cop_at_the_en_14511_rating_point(source, weather):
     def cop(water_c):
         now = meeting(water_c=water_c, **weather)
@@ -73,7 +77,7 @@ def test_a_heat_pump_has_its_declared_cop_at_the_en_14511_rating_point(source, w
 
 def test_a_chiller_has_its_cop_at_half_load_and_fixed_loads_only_while_it_runs():
     now, keys = meeting(outside_c=30), {"cop": 5.5, "cooling_capacity_w": 20e3}
-    fixed = {"cooling_fixed_power": 2, "cooling_part_load": 0.3}
+    fixed = {"cooling_fixed_power": 2, "cooling_fixed_slope": 0, "cooling_part_load": 0.3}
     assert drawn("chiller", "cool", now, params=fixed, **keys).cooling_w == pytest.approx(
         10e3 / 5.5 + 2 * 160
     )
@@ -86,11 +90,13 @@ def test_only_a_condensing_boiler_gains_from_cool_water(condensing, efficiency):
     assert gas_w == pytest.approx(10e3 / efficiency)
 
 
+@pytest.mark.slow
 def test_district_energy_is_bought_as_it_is_used():
     assert drawn("district_heat", "heat", meeting()).gas_w == 10e3
     assert drawn("district_cooling", "cool", meeting(), cop=5).cooling_w == pytest.approx(2e3)
 
 
+@pytest.mark.slow
 def test_a_boiler_takes_what_a_heat_pump_cannot():
     plant = plant_of(
         others=[{"name": "B", "type": "boiler"}, {"name": "HP", "type": "heat_pump", "capacity_w": 4e3}],

@@ -31,6 +31,7 @@ def draw(model, outside_c, zone_c=(24, 24, 24), flow=(0.2, 0.2, 0.2), **weather)
 
 
 @pytest.mark.parametrize("water_c", [30, 77])
+@pytest.mark.slow
 def test_reheat_stays_below_its_water_and_is_paid_for_in_gas(model, water_c):
     outputs = run(model, COLD, setpoints(water_c))[1]
     discharge = outputs.supply_c + outputs.air.reheat_w / (AIR_J_M3K * outputs.air.flow_m3s)

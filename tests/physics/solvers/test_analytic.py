@@ -15,6 +15,8 @@ from bldgctl.physics.parameters import default_params
 from bldgctl.physics.solvers.grid import Grid
 from bldgctl.physics.solvers.reduced import Nodes, Reduced
 
+pytestmark = pytest.mark.slow
+
 HEIGHT_M, AIR_J_M3K, AIR_W_MK = 3.0, 1.2 * 1006, 50.0
 
 

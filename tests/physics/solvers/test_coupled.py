@@ -68,6 +68,7 @@ def temperatures(pairs, pools, dense):
         pytest.param(lambda: offices(3, 160), 0, 2, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_a_population_of_solves_matches_dense_ones(build, pools, levels):
     pairs, values = build(), np.float32([[1, 5], [20, 0.1]])
     assert len(pairs.order.stages) >= levels

@@ -30,6 +30,7 @@ def system(twin, models):
     return assemble(twin.mesh, models["reduced"].thermal.fabric, twin.layout, 300)
 
 
+@pytest.mark.slow
 def test_nested_dissection_matches_scipy(models, system):
     levels = models["grid"].thermal.levels
     right = system.capacity * np.random.default_rng(0).normal(0, 5, len(system.capacity))
@@ -42,12 +43,14 @@ def test_what_leaves_one_cell_enters_the_next(system):
 
 
 @pytest.mark.parametrize("solver", ["reduced", "grid"])
+@pytest.mark.slow
 def test_energy_balances_within_a_tenth_of_a_percent(models, solver):
     _, outputs, (lost, passed) = run(models[solver], DAY, setpoints())
     assert outputs.heat_w.min() < -500 and outputs.heat_w.max() > 500
     assert np.abs(lost).sum() / passed.sum() < 1e-3
 
 
+@pytest.mark.slow
 def test_the_reduced_model_follows_the_grid(models):
     reduced, grid = (run(models[solver], DAY, setpoints(on=np.float32([0]))) for solver in models)
     assert np.ptp(grid[1].zone_c) > 3

@@ -29,6 +29,8 @@ from bldgctl.recipes.smart_buildings.pickles import load_plain
 from bldgctl.telemetry.table import load_telemetry, store
 from bldgctl.zoning import building_zones
 
+pytestmark = pytest.mark.slow
+
 PARTITION = "tabular/sb1/2023_b"
 LAYOUT = "tabular/device_layout_map.json"
 TWO = {"2023_a": pd.date_range("2023-06-29", "2023-06-30", freq="5min", tz="UTC"), **JULY}
@@ -58,7 +60,6 @@ def test_a_served_archive_gives_its_readings_in_si(cli, stand_in, server):
     assert report["telemetry"]["masked_by_point"][first] == {"outage": 24, "stuck": 23}
 
 
-@pytest.mark.slow
 def test_calibrate_needs_no_other_step_and_takes_the_papers_split(cli, stand_in):
     outcome = cli("calibrate", "SB1", "--trials", 4000)
     assert outcome.code == 2 and "`bldgctl fetch SB1`" in outcome.err
@@ -118,7 +119,6 @@ def test_the_maps_scale_and_axes_come_from_its_fit(cli, stand_in, tmp_path, enla
     assert_mapped_boxes_are_in_their_rooms(stand_in)
 
 
-@pytest.mark.slow
 def test_sb1_as_published_has_its_boxes_in_their_rooms_and_its_own_area(root, data, tmp_path):
     stand_in = build(tmp_path / "sb1.zip", np.load(data / "sb1" / "floorplan.npy"))
     report = fetch("SB1", stand_in.path)
@@ -127,7 +127,6 @@ def test_sb1_as_published_has_its_boxes_in_their_rooms_and_its_own_area(root, da
     assert_mapped_boxes_are_in_their_rooms(stand_in)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("redraw", [lambda cells: [371, 0] + cells * [-1, 1], lambda cells: cells + 25])
 def test_a_mirrored_or_shifted_map_of_sb1_places_nothing(data, redraw):
     plan = np.load(data / "sb1" / "floorplan.npy")

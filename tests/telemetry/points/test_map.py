@@ -40,6 +40,7 @@ def frame(**levels):
         ("Solar Radiation (W/m²)", 300, "weather", fields.GHI, 300),
     ],
 )
+@pytest.mark.slow
 def test_usual_names(name, level, device, field, first):
     assert read_frame(frame(**{name: level})).table.iloc[0].to_dict() == pytest.approx(
         {f"{device}@{field}": first}
@@ -61,6 +62,7 @@ def test_points_that_only_resemble_a_field_are_listed_as_unused():
     assert all(name in found.said for name in names)
 
 
+@pytest.mark.slow
 def test_170_devices_take_a_few_lines_which_give_the_same_result(cli, tmp_path):
     levels = {
         f"VAV-{n}_{point}": level for n in range(170) for point, level in (("ZN-T", 70), ("SUPFLOW", 400))
@@ -147,6 +149,7 @@ def test_raw_vav10_needs_no_map(data):
 @pytest.mark.parametrize(
     ("file", "rows"), [("boiler.csv", 2976), ("knoxville_tmy3.epw", 8760), ("subhourly.epw", 4992)]
 )
+@pytest.mark.slow
 def test_the_sample_exports(data, cli, file, rows):
     assert cli("import", "A", data / "exports" / file, "--json").json["rows"] == rows
 
@@ -173,6 +176,7 @@ def test_the_sample_exports(data, cli, file, rows):
         ("Main Meter (kW)", 90, f"meter@{fields.BUILDING_POWER}"),
     ],
 )
+@pytest.mark.slow
 def test_a_kind_of_equipment_gives_its_tags_and_its_fields(cli, root, tmp_path, name, level, column):
     (root / "A").mkdir(parents=True)
     (root / "A/building.yaml").write_text("timezone: UTC")

@@ -115,6 +115,7 @@ def save(folder, raw, seed):
 
 
 @pytest.mark.parametrize("seed", range(150))
+@pytest.mark.slow
 def test_a_resaved_table_reads_the_same(seed, tmp_path):
     choose = random.Random(-seed).choice
     zone = choose(ZONES)
@@ -124,6 +125,7 @@ def test_a_resaved_table_reads_the_same(seed, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(150))
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(seed, tmp_path):
     chance = random.Random(seed)
     save(tmp_path, readings(times(12, "1h"), seed), seed)

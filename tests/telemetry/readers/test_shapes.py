@@ -101,6 +101,7 @@ def test_a_stray_byte_does_not_spoil_the_rest_of_the_file(tmp_path):
         ("", "2023-07-13 {h}:00,{v}"),
     ],
 )
+@pytest.mark.slow
 def test_the_layouts_of_usual_loggers(header, row):
     rows = [row.format(h=hour, v=20.5 + hour) for hour in range(1, 5)]
     found = read_text("\n".join([header, *rows]), name="Room 1 Temp.csv")
@@ -128,6 +129,7 @@ def test_a_second_table_is_refused():
         read_text("time,OAT\n2023-07-13 01:00,60\n2023-07-13 02:00,61\n\ntime,ZN-T\n2023-07-13 01:00,70\n")
 
 
+@pytest.mark.slow
 def test_a_large_file_reads_in_blocks_as_a_small_one_does(monkeypatch):
     parts = [
         readings(times(300), seed).rename(columns=lambda name, n=seed: name.replace("-1", f"-{n}"))
@@ -145,6 +147,7 @@ def test_a_large_file_reads_in_blocks_as_a_small_one_does(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_a_meter_gives_the_same_power_however_it_is_logged(seed):
     kilowatts = np.random.default_rng(seed).uniform(2, 9, 50).round(1)
     used = kilowatts / 4
@@ -170,6 +173,7 @@ def test_a_rate_keeps_its_total_on_a_longer_step():
 
 @pytest.mark.parametrize("seed", range(10))
 @pytest.mark.parametrize("form", ["long", "wide"])
+@pytest.mark.slow
 def test_a_log_of_changes_gives_the_same_as_a_regular_log(seed, form):
     random = np.random.default_rng(seed)
     moves = random.choice([-0.5, 0, 0.5], (288, 2), p=[0.12, 0.76, 0.12])

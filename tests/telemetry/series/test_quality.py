@@ -31,6 +31,7 @@ RULE = "points: [{{match: OAT, device: weather, field: outside_air_temperature_s
         (TEMPERATURE, [100], 95, "jump"),
     ],
 )
+@pytest.mark.slow
 def test_faults(column, rows, value, reason):
     raw = readings(times(300))
     expected = in_si(raw)
@@ -68,6 +69,7 @@ def weather(days, seed, mean=62):
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize(("default", "nights"), [(90, 6), (32, 6), (90, 2), (90, 1)])
+@pytest.mark.slow
 def test_a_default_value_that_stands_in_for_hours_is_masked(seed, default, nights):
     raw = weather(7, seed)
     fallen = (raw.index.hour >= 1) & (raw.index.hour < 6) & (raw.index.day < 13 + nights)
@@ -85,6 +87,7 @@ def test_a_map_names_a_default_value_or_turns_the_checks_off():
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_sound_readings_are_left_alone(seed):
     """Frost passes through zero, a flow through 999, and a coarse sensor rests for hours."""
     raw = weather(7, seed, mean=2)

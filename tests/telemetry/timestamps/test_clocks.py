@@ -43,6 +43,7 @@ def around_a_change(chance, forward):
 
 
 @pytest.mark.parametrize("seed", range(60))
+@pytest.mark.slow
 def test_local_times_across_a_clock_change(seed):
     chance = random.Random(seed)
     zone, true = around_a_change(chance, forward=seed % 3 == 0)
@@ -54,6 +55,7 @@ def test_local_times_across_a_clock_change(seed):
 
 
 @pytest.mark.parametrize("seed", range(30))
+@pytest.mark.slow
 def test_a_logger_on_standard_time(seed):
     """Spring gives it away. Autumn cannot, so the flag is named."""
     spring = seed % 2 == 0
@@ -66,6 +68,7 @@ def test_a_logger_on_standard_time(seed):
 
 
 @pytest.mark.parametrize("seed", range(15))
+@pytest.mark.slow
 def test_shuffled_rows_lose_the_repeated_hour_and_misplace_nothing(seed):
     chance = random.Random(seed)
     zone, true = around_a_change(chance, forward=False)
@@ -99,6 +102,7 @@ def test_shuffled_rows_lose_the_repeated_hour_and_misplace_nothing(seed):
         ("45108.25", "2023-07-01 11:00"),
     ],
 )
+@pytest.mark.slow
 def test_spellings(stamp, utc):
     assert read_text(log([stamp])).local("UTC") == [utc]
 

@@ -223,6 +223,7 @@ def test_a_real_epw_agrees_with_pvlib_and_keeps_its_energy_at_any_step(building,
         ("sb1/weather_2023.csv", 8227, "mostly cloudy"),
     ],
 )
+@pytest.mark.slow
 def test_the_real_files(data, file, rows, warning):
     weather = read_weather(data / file, ZONE)
     assert len(weather.table) == rows and (

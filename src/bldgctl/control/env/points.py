@@ -64,10 +64,12 @@ class PointMap:
         self._site = site
         equipment = twin.equipment
         zones, handlers = equipment.in_zone, [(handler,) for handler in equipment.handlers]
-        # A zone whose terminal unit is only implied by its logs has its setpoints on its sensor.
-        terminals = [
-            [device for device in zone if device.type != "sensor"] or list(zone[: int(conditioned)])
-            for zone, conditioned in zip(zones, equipment.conditioned, strict=True)
+        # Setpoints go where the logs have them; else to the terminals, or to the sensor of an implied one.
+        thermostats = [
+            logged or [device for device in zone if device.type != "sensor"] or zone[: int(conditioned)]
+            for logged, zone, conditioned in zip(
+                equipment.thermostats, zones, equipment.conditioned, strict=True
+            )
         ]
         boxes = equipment.of_type("vav")
         coils = [[box for box in zone if box.reheat != "none"] for zone in boxes]
@@ -106,16 +108,18 @@ class PointMap:
         places = {
             "building": [[equipment.boiler] * bool(site.boiler)],
             "air_handler": handlers,
-            "zone": terminals,
+            "zone": thermostats,
         }
-        count = np.array([max(len(zone), 1) for zone in terminals])
+        count = np.array([max(len(zone), 1) for zone in boxes])
         scales = {
             "pressure": per(site.design_pa),
             "outside_air": 0.01,
             "min_flow": count * per(site.min_flow_m3s),
         }
         self.setpoints = {
-            lever.sets: source(places[lever.scope], lever.field, scales.get(name, 1.0))
+            lever.sets: source(
+                boxes if name == "min_flow" else places[lever.scope], lever.field, scales.get(name, 1.0)
+            )
             for name, lever in SETPOINTS.items()
         }
         """By field of `Action`."""

@@ -133,7 +133,10 @@ def _better(drafted: Drafted | None, finder: RoomFinder, tags: tuple[Tag, ...], 
     witnessed = labelled or len(drafted.hung) >= 3
     if drafted.layered:
         return by_pen
-    if np.count_nonzero(areas) < 3 or not (witnessed or areas.max() < 0.5 * areas.sum()):
+    # With no door or label to speak for it, a pen must draw walls alone, and divide the floor.
+    if np.count_nonzero(areas) < 3 or not (
+        witnessed or (areas.max() < 0.5 * areas.sum() and not drafted.cluttered)
+    ):
         return by_thickness()
     wrong = misfit(tags_by_room(drafted.room, zoom, tags))
     complete = wrong <= 0.25 and len(drafted.hung) >= 0.4 * swings - 1

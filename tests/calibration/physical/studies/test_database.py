@@ -70,6 +70,7 @@ def test_a_wrong_password_is_not_shown(office, cli, postgres):
         "me:hunter2",
     ],
 )
+@pytest.mark.slow
 def test_a_bad_address_is_explained_without_its_password(office, cli, url):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -77,6 +78,7 @@ def test_a_bad_address_is_explained_without_its_password(office, cli, url):
     assert outcome.code == 2 and "hunter2" not in outcome.err + outcome.out
 
 
+@pytest.mark.slow
 def test_the_trial_of_a_dead_worker_is_run_again(tmp_path, monkeypatch):
     monkeypatch.setattr(sharing, "PATIENCE_S", 0.1)
     url = f"sqlite:///{tmp_path / 'trials.db'}"
@@ -112,6 +114,7 @@ def flip_eigenvectors(monkeypatch):
 
 
 @pytest.mark.parametrize("sampler", ["cmaes", "tpe"])
+@pytest.mark.slow
 def test_a_search_resumed_with_other_proposals_keeps_each_score_with_its_values(reopen, sampler, monkeypatch):
     before = search(bowl, FIRST, 24, sampler, 0, reopen())
     flip_eigenvectors(monkeypatch)
@@ -131,6 +134,7 @@ def test_a_search_resumed_with_other_proposals_goes_on_from_what_it_had_learnt(t
     assert next_ < 3 * last < 0.01 * before[0].value
 
 
+@pytest.mark.slow
 def test_a_generation_is_scored_in_one_call(reopen):
     sizes = []
 
