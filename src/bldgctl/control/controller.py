@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -93,6 +94,8 @@ class Controller:
         self.writes = self._points.limits(task.actions, self._sets)
         self.missing, self._reported = (), set[str]()
         self._period: Scenario | None = None
+        self._span: Span
+        self._given: tuple[list[Any], Any]
         self._time: pd.Timestamp | None = None
         self._carry: Any = None
         self._answer: dict[str, float] = {}
@@ -121,12 +124,11 @@ class Controller:
         policy, planning = self._policy, self._due <= 0
         if isinstance(policy, CallbackPolicy):
             seen = _situation(self._task, period.series, row, read, self._carry)
-            asked = policy.ask(seen, period.index[row])
+            self._given = jax.tree.flatten((self._task, period.series, policy.ask(seen, period.index[row])))
             policy.warn_if_clipped()
-            policy = asked
         if planning:
             self._due = policy.hold
-        self._carry = _advance(self._task, period.series, policy, row, read, self._carry, planning)
+        self._carry = _advance(*self._given, row, read, self._carry, planning)
         action = self._carry[0]
         named = self._points.write({name: getattr(action, name) for name in self._sets})
         self._time, self._answer = now, {name: float(value) for name, value in named.items()}
@@ -134,13 +136,13 @@ class Controller:
 
     def _locate(self, time: pd.Timestamp) -> tuple[Scenario, Any]:
         """The calendar that holds a time, and its row there."""
-        span = None if self._period is None else self._period.spans[0]
-        if self._period is None or span is None or not span.start <= time < span.end:
+        if self._period is None or not self._span.start <= time < self._span.end:
             setup, span = self._setup, Span(time, time + CALENDAR)
             self._period = make_scenario(setup.twin, setup.settings, [span], setup.seed, warn=False)
             if isinstance(self._policy, RecordedPolicy):
                 self._policy = recorded(replace(setup, days=self._period))
-        return self._period, np.int32(self._period.first[0] + (time - span.start) // STEP)
+            self._span, self._given = span, jax.tree.flatten((self._task, self._period.series, self._policy))
+        return self._period, np.int32(self._period.first[0] + (time - self._span.start) // STEP)
 
     def _report(self, missing: list[str]) -> None:
         self.missing = tuple(missing)
@@ -199,10 +201,12 @@ def _peak(series: Exogenous, row: Any, readings: Readings, before_w: Any) -> Any
     return reward.demand_charge(at(series, row - 1), readings.electricity_w, before_w, row, row)[0]
 
 
-@eqx.filter_jit
+@partial(jax.jit, static_argnames=("shape", "planning"))
 def _advance(
-    task: Task, series: Exogenous, policy: Policy, row: Any, readings: Readings, carry: Any, planning: bool
+    leaves: list[Any], shape: Any, row: Any, readings: Readings, carry: Any, planning: bool
 ) -> Carry:
+    """The task, the series and the policy come flattened, as flattening them takes longer than a step."""
+    task, series, policy = jax.tree.unflatten(shape, leaves)
     last, peak_w, steering = carry
     peak_w = _peak(series, row, readings, peak_w)
     seen = _situation(task, series, row, readings, (last, peak_w, None))

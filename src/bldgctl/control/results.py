@@ -40,7 +40,7 @@ def rates_text(rates: Mapping[str, Any]) -> str:
         return " to ".join(dict.fromkeys(f"{end:.3g}" for end in rates[name]))
 
     demand = f" and ${rates['demand_usd_per_kw']:g} a kW a month" if rates["demand_usd_per_kw"] else ""
-    source = "assumed; set yours under `tariff` in" if rates["source"] == "default" else "from"
+    source = "assumed; set your tariff in" if rates["source"] == "default" else "from"
     return (
         f"Rates a kWh ({source} {SETTINGS}): electricity ${span('electricity_usd_per_kwh')}{demand}, "
         f"{span('electricity_kg_per_kwh')} kg CO₂; "

@@ -64,7 +64,10 @@ class Section:
 
     @property
     def marks(self) -> list[str]:
-        return [f"{self.data} data"] * bool(self.data) + ["stale"] * bool(self.stale)
+        data = f"{self.data} data"
+        if self.data == "measured" and self.key.startswith(("recommend", "evaluat", "policy-")):
+            data = f"simulated from {data}"  # no meter has seen these savings
+        return [data] * bool(self.data) + ["stale"] * bool(self.stale)
 
 
 def number(value: float | None, form: str = ".3f") -> str | None:

@@ -90,7 +90,8 @@ def needs(seen: Situation) -> Needs:
 
 def ventilating(seen: Situation) -> PerHandler:
     """1 for the fans that must run: whenever anyone may be in, and in the building's own comfort hours."""
-    return jnp.maximum(seen.now.presence > 0, seen.now.inputs.comfort * seen.own.on)
+    in_use = jnp.maximum(seen.now.inputs.comfort, seen.site.always_needed)
+    return jnp.maximum(seen.now.presence > 0, in_use * seen.own.on)
 
 
 def scheduled(seen: Situation, values: Values) -> Setpoints:

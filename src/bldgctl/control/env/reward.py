@@ -176,6 +176,5 @@ def exposure_k(site: Site, row: Exogenous, zone_c: PerZone) -> Scalar:
     Policies are trained and measures chosen on this, so that neither counts on the hour at which people come.
     """
     outside_k = jnp.nan_to_num(jnp.maximum(excursion(row.inputs, zone_c), 0))
-    return (
-        ((row.inputs.comfort > 0) | (row.presence > 0)) * (outside_k @ site.heads) / (site.heads.sum() + 1e-9)
-    )
+    in_use = (row.inputs.comfort > 0) | (row.presence > 0) | (site.never_empty > 0)
+    return (in_use * outside_k) @ site.heads / (site.heads.sum() + 1e-9)

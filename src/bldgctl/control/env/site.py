@@ -57,6 +57,18 @@ class Site(NamedTuple):
         serves = jnp.asarray(self.serves) if len(self.serves) else jnp.zeros((1, len(self.heads)))
         return serves.at[0].add(self.conditioned * (1 - serves.sum(0)))
 
+    @property
+    def never_empty(self) -> PerZone:
+        """1 for the zones that keep their setpoints while others are set back, such as a hotel's bedrooms."""
+        own = self.operation
+        steady = (own.heating_c[0] >= own.heating_c[1]) & (own.cooling_c[0] <= own.cooling_c[1])
+        return self.conditioned * steady * (self.conditioned * ~steady).any()
+
+    @property
+    def always_needed(self) -> PerHandler:
+        """Whether such zones are most of what an air handler serves. No policy shortens its hours."""
+        return 2 * self.serves @ (self.floor_m2 * self.never_empty) > self.serves @ self.floor_m2
+
 
 def make_site(twin: Twin, plant: Plant, design_pa: float | None = None) -> Site:
     """`design_pa` declares the duct pressure setpoint of air handlers that log none."""

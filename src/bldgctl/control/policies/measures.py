@@ -100,8 +100,12 @@ def _within(own: Any, hours: Any) -> Any:
 
 
 def _trimmed(policy: Scheduled, needs: Requirements, lead_h: float) -> Scheduled:
-    hours, own = _led(needs.hours, lead_h), policy.operation
-    return _edited(policy, fan_hours=_within(own.fan_hours, hours))
+    own, kept = policy.operation.fan_hours, needs.site.always_needed[:, None, None, None]
+    return _edited(policy, fan_hours=np.where(kept, own, _within(own, _led(needs.hours, lead_h))))
+
+
+def _spared(needs: Requirements) -> str:
+    return " Leave the zones that have no setback today, and their fans." * bool(needs.site.never_empty.any())
 
 
 def _clock(hours: Any) -> str:
@@ -128,9 +132,9 @@ def _optimal_start(policy: Scheduled, needs: Requirements, numbers: Numbers) -> 
 def _setback(policy: Scheduled, needs: Requirements, numbers: Numbers) -> Scheduled:
     own = policy.operation
     heating, cooling = np.array(own.heating_c), np.array(own.cooling_c)
-    heating[0] = np.minimum(heating[0], numbers["heating_c"])
-    cooling[0] = np.maximum(cooling[0], numbers["cooling_c"])
-    hours = _within(own.occupied_hours, _led(needs.hours, numbers["lead_h"]))
+    empties, hours = needs.site.never_empty == 0, _led(needs.hours, numbers["lead_h"])
+    heating[0, empties] = np.minimum(heating[0, empties], numbers["heating_c"])
+    cooling[0, empties] = np.maximum(cooling[0, empties], numbers["cooling_c"])
     return _edited(policy, heating_c=heating, cooling_c=cooling, occupied_hours=hours)
 
 
@@ -202,6 +206,7 @@ MEASURES = {
         apply=lambda policy, needs, numbers: _trimmed(policy, needs, numbers["lead_h"]),
         words=lambda needs, numbers: (
             f"Schedule the fans for no more than {_clock(_led(needs.hours, numbers['lead_h']))}."
+            + _spared(needs)
         ),
         sets=("on",),
     ),
@@ -211,19 +216,25 @@ MEASURES = {
         words=lambda needs, numbers: (
             f"Schedule fans and zones for {_clock(needs.hours)}, with optimal start: "
             f"{numbers['minutes_per_k']:g} minutes early for each degree that the worst zone is off."
+            + _spared(needs)
         ),
         sets=("on", "heating_c", "cooling_c"),
     ),
     "setback": Measure(
         choices=lambda needs: (
-            {"heating_c": (18, 16, 14, COLDEST_C), "cooling_c": (26, 28, 30, WARMEST_C), "lead_h": (2, 1, 0)}
+            {
+                "heating_c": (18, 16, 14, COLDEST_C),
+                "cooling_c": (26, 28, 30, WARMEST_C),
+                "lead_h": (2, 1, 0.5, 0),
+            }
             if _has(needs, *_ZONES)
             else None
         ),
         apply=_setback,
         words=lambda needs, numbers: (
-            f"Outside {_clock(_led(needs.hours, numbers['lead_h']))}, heat to no more than "
-            f"{numbers['heating_c']:g} °C, and cool to no less than {numbers['cooling_c']:g} °C."
+            f"Keep the occupied setpoints for {_clock(_led(needs.hours, numbers['lead_h']))}. At other times "
+            f"heat to no more than {numbers['heating_c']:g} °C, and cool to no less than "
+            f"{numbers['cooling_c']:g} °C.{_spared(needs)}"
         ),
         sets=("heating_c", "cooling_c"),
     ),

@@ -54,7 +54,14 @@ def saving_blocks(building: Building) -> Blocks:
         return
     yield Table(
         "Simulated savings on the building as it runs today",
-        ("measure or policy", "saving", "95% interval", "$ a year", "kg CO₂ a year", "added discomfort, K·h"),
+        (
+            "measure or policy",
+            "saving",
+            "95% interval",
+            "$ saved a year",
+            "kg CO₂ saved a year",
+            "added discomfort, K·h",
+        ),
         [(name, *cells) for name, cells in rows.items()],
     )
     yield Paragraph(rates_text(rates))
