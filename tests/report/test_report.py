@@ -12,6 +12,7 @@ from report_page import Page
 from bldgctl.building.directory import open_building
 from bldgctl.calibration.predict import Hindcast
 from bldgctl.floorplan.onboard import onboard
+from bldgctl.report.page import Section
 from bldgctl.report.plots.forecasts import errors_after
 from bldgctl.report.report import report
 from bldgctl.telemetry.table import store
@@ -113,3 +114,8 @@ def test_the_error_after_a_lead_is_that_of_the_last_reading_in_the_hour_before()
     expected = {1: [0.1, 0.1, 0.1], 24: [2.375, 2.4, np.nan], 48: [np.nan, 4.8, np.nan]}
     for lead, errors in expected.items():
         np.testing.assert_allclose(errors_after(run, lead), [errors])
+
+
+def test_a_saving_is_never_marked_as_measured():
+    assert Section("calibration", "", "measured").marks == ["measured data"]
+    assert Section("evaluation", "", "measured").marks == ["simulated from measured data"]

@@ -24,7 +24,7 @@ def sac(
             "--steps",
             min=1,
             help="Half-hour decisions to learn from.",
-            show_default="200,000; on the grid, 20,000",
+            show_default="100,000; on the grid, 20,000",
         ),
     ] = None,
     train: Train = None,

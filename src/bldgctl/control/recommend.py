@@ -153,18 +153,32 @@ def _search(search: Trials, checks: list[Trials], needs: Requirements) -> dict[s
                 alone[name] = best
             advance(1)
         ranked = sorted((n for n in alone if not MEASURES[n].check), key=lambda n: -search.saving(alone[n]))
-        together: Chosen = {}
-        for name in ranked:
-            if not {name, *together} >= {"fan-hours", "optimal-start"}:  # two ways to set the same hours
-                together = _best(search, checks, needs, together, name) or together
+        together = _combined(search, checks, needs, ranked, 1)
+        if len(together) == 1:  # the best measure took all the discomfort that they may add
+            together = max(together, _combined(search, checks, needs, ranked, 0.5), key=search.saving)
         advance(1)
     return alone | ({TOGETHER: together} if len(together) > 1 else {})
 
 
+def _combined(
+    search: Trials, checks: list[Trials], needs: Requirements, ranked: list[str], first_share: float
+) -> Chosen:
+    together: Chosen = {}
+    for name in ranked:
+        if not {name, *together} >= {"fan-hours", "optimal-start"}:  # two ways to set the same hours
+            together = (
+                _best(search, checks, needs, together, name, 1 if together else first_share) or together
+            )
+    return together
+
+
 def _best(
-    search: Trials, checks: list[Trials], needs: Requirements, before: Chosen, name: str
+    search: Trials, checks: list[Trials], needs: Requirements, before: Chosen, name: str, share: float = 1
 ) -> Chosen | None:
-    """`before` with one more measure, whose numbers are varied one at a time; None if it adds nothing."""
+    """`before` with one more measure, within a share of the limits; None if it adds nothing.
+
+    Its numbers are varied one at a time.
+    """
     if (choices := MEASURES[name].choices(needs)) is None:
         return None
     numbers, tried = {key: float(values[0]) for key, values in choices.items()}, []
@@ -172,15 +186,15 @@ def _best(
     def rank(numbers: Numbers) -> tuple[float, float]:
         chosen = {**before, name: numbers}
         tried.append(chosen)
-        return -max(search.excess(chosen), 1), search.saving(chosen)
+        return -max(search.excess(chosen), share), search.saving(chosen)
 
     for _ in range(PASSES):
         for key, values in choices.items():
             numbers = max(({**numbers, key: float(value)} for value in values), key=rank)
     least = search.saving(before) + LEAST_SAVING
-    worthwhile = [chosen for chosen in tried if search.excess(chosen) <= 1 and search.saving(chosen) >= least]
+    worthwhile = [each for each in tried if search.excess(each) <= share and search.saving(each) >= least]
     for chosen in sorted(worthwhile, key=search.saving, reverse=True):
-        if all(check.excess(chosen) <= 1 for check in checks):
+        if all(check.excess(chosen) <= share for check in checks):
             return chosen
     return None
 

@@ -25,7 +25,7 @@ from bldgctl.control.policies.registry import controllable_twin
 from bldgctl.control.results import provenance
 from bldgctl.control.rl.checkpoints import Checkpoint
 from bldgctl.control.rl.sac import SacHyper
-from bldgctl.control.rl.sac_loop import DECISIONS, DEFAULT_STEPS, ENVIRONMENTS, TrainingEnv, learn
+from bldgctl.control.rl.sac_loop import DECISIONS, ENVIRONMENTS, TrainingEnv, learn
 from bldgctl.control.rl.train import training_spans, worlds_of
 from bldgctl.control.settings import Settings, read_settings
 from bldgctl.errors import InputError
@@ -38,7 +38,7 @@ from bldgctl.twin.model import Twin
 log = logging.getLogger(__name__)
 
 SHARED = "shared.safetensors"
-STEPS_EACH = 10_000
+STEPS_EACH, LEAST_STEPS = 10_000, 200_000
 
 
 class Member(NamedTuple):
@@ -74,7 +74,7 @@ def train_shared(
     seen = [name for name in select(names, root) if name not in unseen]
     if not seen:
         raise InputError("--hold-out leaves no building to train on. Hold out fewer.")
-    steps = max(DEFAULT_STEPS, STEPS_EACH * len(seen)) if steps is None else steps
+    steps = max(LEAST_STEPS, STEPS_EACH * len(seen)) if steps is None else steps
     if steps < (least := len(seen) * ENVIRONMENTS * DECISIONS):
         raise InputError(f"--steps {steps} is too few to visit every building. Give {least:,} or more.")
     path = Path(out or workspace(root) / SHARED)

@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 
 from bldgctl.building import fields as f
 from bldgctl.building.times import Span
@@ -19,13 +18,11 @@ from bldgctl.control.settings import Actions, Observation
 from bldgctl.errors import InputError
 from bldgctl.physics.signals import Action
 from bldgctl.telemetry.table import load_telemetry
+from bldgctl.twin.history.airflow import read_airflow
 from bldgctl.twin.history.logs import Logs, Values
 from bldgctl.twin.model import Twin
 
 log = logging.getLogger(__name__)
-
-TURNING = 0.02
-"""A fan runs while its airflow, speed or power is above this share of its usual peak."""
 
 
 class RecordedPolicy(Policy):
@@ -63,20 +60,8 @@ def logged_setpoints(twin: Twin, site: Site, logs: Logs) -> dict[str, Values]:
         found = [logs.first_of(handler.name, *choices) for handler in equipment.handlers]
         return np.array(found, np.float32).reshape(-1, rows).T
 
-    def turning(values: Values) -> Values:
-        peak = pd.DataFrame(values).quantile(0.99).to_numpy()
-        return np.where(np.isnan(values), np.nan, values > TURNING * peak)
-
-    signs = [
-        by_handler(f.RUN_COMMAND),
-        *(turning(by_handler(n)) for n in (f.AIRFLOW, f.FAN_SPEED, f.FAN_POWER)),
-    ]
-    if (flow := logs.by_zone(equipment.in_zone, f.AIRFLOW, add=True)) is not None:
-        serves = np.asarray(site.serves).T
-        signs.append(turning(np.where(~np.isnan(flow) @ serves > 0, np.nan_to_num(flow) @ serves, np.nan)))
-    on = signs[0]
-    for sign in signs[1:]:
-        on = np.where(np.isnan(on), sign, on)
+    air, command = read_airflow(twin, logs, None), by_handler(f.RUN_COMMAND)
+    on = np.where(np.isnan(command) & air.signalled, air.on, command)
     supply, sensor = by_handler(f.SUPPLY_SETPOINT), by_handler(f.SUPPLY_TEMPERATURE, f.DISCHARGE_TEMPERATURE)
     design_pa = np.asarray(site.design_pa)
     found = {

@@ -32,7 +32,7 @@ from bldgctl.physics.signals import Detailed
 from bldgctl.progress import progress
 
 DECISIONS = DAY // HOLD
-DEFAULT_STEPS = 200_000
+DEFAULT_STEPS = 100_000
 ENVIRONMENTS = 16
 EPISODE_DAYS = 7
 BUFFER = 150_000

@@ -94,7 +94,7 @@ def train_sac(
     Args:
         name: The building; by default, the one last worked on.
         backend: The model that it trains on: `reduced`, `grid` or `modnn`.
-        steps: By default 200,000, or 20,000 on the grid.
+        steps: By default 100,000, or 20,000 on the grid.
         train: Spans as `A/B`. By default, a year less the held-out weeks.
         tune: How many sets of hyperparameters to try first.
         seed: For all that is random.
