@@ -70,6 +70,17 @@ def test_building_yaml_overrides_what_was_learnt_and_the_owners_band_stays_apart
     assert inputs.heating_c[48].tolist() == [20] and inputs.comfort[[27, 28]].tolist() == [0, 1]
 
 
+def test_with_no_setpoints_logged_the_heating_setpoint_is_where_reheat_holds_the_zone(building):
+    table = load_telemetry(building).table
+    table = table.drop(columns=table.filter(regex=f"{f.HEATING_SETPOINT}|{f.COOLING_SETPOINT}").columns)
+    reheating = (TIMES.hour >= 7) & (TIMES.hour < 10)
+    warming_up = (TIMES.hour >= 5) & (TIMES.hour < 7)
+    table[f.column("A", f.ZONE_TEMPERATURE)] = np.select([reheating, warming_up], [22.5, 18], 23.5)
+    table[f.column("A", f.REHEAT_VALVE)] = 40.0 * reheating
+    store(building, table, synthetic=True, replace=True)
+    assert learnt_twin(building).operation.heating_c[1, 0] == 22.5
+
+
 def test_an_override_for_an_unknown_device_is_refused(building):
     with (building.path / "building.yaml").open("a") as file:
         file.write("operation: {air_handlers: {AHU1: {supply_c: 15}}}\n")

@@ -14,7 +14,7 @@ from bldgctl.building.operation import WEEKDAYS, OperationRules
 from bldgctl.building.times import Span
 from bldgctl.physics.operation import covers
 from bldgctl.telemetry.table import Telemetry
-from bldgctl.twin.history.airflow import read_airflow
+from bldgctl.twin.history.airflow import held_by_reheat, read_airflow
 from bldgctl.twin.history.logs import Logs, Values
 from bldgctl.twin.inputs import calendar, weather_quietly
 from bldgctl.twin.model import Twin
@@ -69,8 +69,12 @@ def learn_operation(twin: Twin, telemetry: Telemetry, spans: Sequence[Span]) -> 
         occupied = dates["comfort"] if hours is None else during(hours)
         serves = np.asarray(equipment.plant.serves)
         served = np.where(serves.any(0), np.nan_to_num(on, nan=1) @ serves > 0, equipment.conditioned)
+        shown_c = heating_c
+        if "comfort_band_c" not in schedule.model_fields_set:
+            held_c = np.where(np.isnan(heating_c).all(0), held_by_reheat(twin, logs, used & occupied), np.nan)
+            shown_c = np.fmax(heating_c, np.where(occupied[:, None], held_c, np.nan))
         zones = {
-            label: _bands(twin, zone_c[:, n], (heating_c[:, n], cooling_c[:, n]), occupied, served[:, n])
+            label: _bands(twin, zone_c[:, n], (shown_c[:, n], cooling_c[:, n]), occupied, served[:, n])
             for n, label in enumerate(equipment.labels)
             if equipment.conditioned[n]
         }

@@ -76,6 +76,7 @@ def priors_from_logs(twin: Twin, record: History, rows: NDArray[np.bool_]) -> Pr
     declared = "comfort_band_c" in twin.config.schedule.model_fields_set or twin.config.operation.occupied_c
     for name, logged in zip(("zone_heating_shift", "zone_cooling_shift"), record.logged_band, strict=True):
         widths[name] = ~logged & twin.equipment.conditioned & (not declared)
+    widths["zone_heating_shift"] &= ~record.reheated
     if not drawn.any() and abs(twin.layout.floor_m2.mean() - ZONE_AREA_M2) > 0.1:  # an area was given
         widths |= {"size": GIVEN_AREA, "zone_size": 2 * GIVEN_AREA}
     if len(drawn) == 1:  # its own factors would only take the building's parameters past their ranges

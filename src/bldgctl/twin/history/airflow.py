@@ -15,6 +15,7 @@ IDLE_FLOW = 0.02
 """Boxes that pass less than this share of their highest flow have no fan behind them."""
 IDLE_REHEAT_W_M2 = 3.0
 """Electric reheat is interlocked with airflow, so more than this shows that the fan runs."""
+LEAST_REHEAT = np.timedelta64(6, "h")
 
 
 class Airflow(NamedTuple):
@@ -61,6 +62,18 @@ def read_airflow(twin: Twin, logs: Logs, heat_w: Values | None) -> Airflow:
         peers=peers,
         doubted=doubted,
     )
+
+
+def held_by_reheat(twin: Twin, logs: Logs, rows: NDArray[np.bool_]) -> Values:
+    """The temperature at which each box's reheat held its zone in these rows; NaN if it seldom worked."""
+    in_zone, zone_c = twin.equipment.in_zone, logs.by_zone(twin.equipment.in_zone, f.ZONE_TEMPERATURE)
+    held_c = np.full(len(in_zone), np.nan, np.float32)
+    for field, least in ((f.REHEAT_VALVE, 10.0), (f.REHEAT_POWER, IDLE_REHEAT_W_M2 * twin.layout.floor_m2)):
+        if zone_c is not None and (signal := logs.by_zone(in_zone, field)) is not None:
+            working = rows[:, None] & (signal > least) & ~np.isnan(zone_c)
+            for zone in np.flatnonzero(working.sum(0) * logs.step.to_timedelta64() >= LEAST_REHEAT):
+                held_c[zone] = np.median(zone_c[working[:, zone], zone])
+    return held_c
 
 
 def _running(twin: Twin, logs: Logs, boxes_m3s: Values | None) -> tuple[Values, NDArray[np.bool_]]:

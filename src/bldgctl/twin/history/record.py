@@ -16,7 +16,7 @@ from bldgctl.physics.replay import LoggedSeries
 from bldgctl.physics.signals import Inputs
 from bldgctl.telemetry.table import Telemetry
 from bldgctl.telemetry.weather.load import load_weather
-from bldgctl.twin.history.airflow import Airflow, read_airflow
+from bldgctl.twin.history.airflow import Airflow, held_by_reheat, read_airflow
 from bldgctl.twin.history.logs import Logs, Values
 from bldgctl.twin.history.meters import Meters, read_meters
 from bldgctl.twin.history.terminals import read_terminals
@@ -43,6 +43,8 @@ class History:
     """[row, zone]: from 0 to 1, with NaN where it is not logged."""
     logged_band: Any
     """[heating or cooling, zone]: whether that setpoint is logged within the spans."""
+    reheated: Any
+    """[zone]: whether its reheat worked for long enough there to show its heating setpoint."""
     habits: UsageProfile
     setpoints: dict[str, Values]
     """`water_c` and `supply_c` as logged, with NaN for gaps."""
@@ -196,6 +198,7 @@ def read_history(
         handled=handled,
         damper=_fill(by_zone(f.DAMPER, 0.01, of=boxes), blank),
         logged_band=~np.isnan([_fill(heating, blank), _fill(cooling, blank)])[:, inside].all(1),
+        reheated=~np.isnan(held_by_reheat(twin, logs, inside & (inputs.comfort > 0))),
         habits=habits,
         setpoints=setpoints,
         mode=mode,
