@@ -44,6 +44,20 @@ def test_seasons_are_blocks_so_a_gain_that_differs_between_them_is_still_sure():
     assert np.median(np.ptp(found, axis=1)) < 1.3 < 8 < np.ptp(statistics.interval(means))
 
 
+@pytest.mark.parametrize("memory", [0.0, 0.6])
+@pytest.mark.parametrize("seasons", [None, np.repeat(np.arange(4), 7)])
+def test_a_gain_that_comes_every_sunday_is_no_matter_of_chance(seasons, memory):
+    kinds = np.tile([16, 16, 16, 16, 16, 12, 0], 4)
+    weather = signal.lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=(600, 48)))[:, 20:]
+    days = weather + 70 * (kinds == 0)
+    found = np.array([statistics.interval(each, seasons, kinds) for each in days])
+    with_no_pattern = np.mean(
+        [low < 0 < high for low, high in (statistics.interval(w, seasons) for w in weather)]
+    )
+    assert np.mean((found[:, 0] < 10) & (found[:, 1] > 10)) == pytest.approx(with_no_pattern, abs=0.02)
+    assert np.median(np.ptp(found, axis=1)) < 3 < 15 < np.ptp(statistics.interval(days[0], seasons))
+
+
 def test_the_ensembles_spread_widens_the_interval():
     baseline, others = -np.random.default_rng(0).uniform(1, 9, 10), [17, 23] * 4
     half = 3 * stats.t.ppf(0.975, 8)

@@ -57,6 +57,8 @@ class Bench:
         dates, self.day = np.unique(self.times.date, return_inverse=True)
         self.season = pd.DatetimeIndex(dates).month.to_numpy() % 12 // 3
         """Of each day: 0 for December to February."""
+        self.kind = np.round(np.bincount(self.day, self.series.inputs.comfort) / HOUR)
+        """Of each day: its comfort hours."""
 
     @cached_property
     def states(self) -> State:
@@ -167,7 +169,7 @@ class Bench:
         """Totals, the saving on `current`, and the paper's gain on the time clock, with 95% intervals."""
         gain, gain_ends = self._gain(own, baseline, "return", "reward", 1, NEAR_ZERO * len(self.times))
         differences = {name: self.daily(own, name) - self.daily(baseline, name) for name in TOTALS}
-        intervals = {name: statistics.interval(daily, self.season) for name, daily in differences.items()}
+        intervals = {name: statistics.interval(d, self.season, self.kind) for name, d in differences.items()}
         kw, labels = own["electricity_kwh"] * HOUR, self.setup.twin.equipment.labels
         quarter = pd.Series(kw).groupby(self.times.tz_convert("UTC").ceil("15min")).sum() / (HOUR / 4)
         return {
@@ -194,7 +196,8 @@ class Bench:
             return None, None
         pairs = zip(own["members"], base["members"], strict=True)
         others = [statistics.gain_pct(sign * a[total], sign * b[total], floor) for a, b in pairs]
-        return gain, statistics.gain_interval(ours, theirs, self.season, [x for x in others if x is not None])
+        known = [x for x in others if x is not None]
+        return gain, statistics.gain_interval(ours, theirs, self.season, known, self.kind)
 
 
 _sense = jax.jit(sense)

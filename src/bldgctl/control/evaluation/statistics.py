@@ -32,20 +32,35 @@ def _error(daily: Values) -> tuple[float, float]:
     return float(daily.std(ddof=1) / np.sqrt(effective)), effective - 1
 
 
-def interval(daily: Values, seasons: Values | None = None) -> tuple[float, float] | None:
+def interval(
+    daily: Values, seasons: Values | None = None, kinds: Values | None = None
+) -> tuple[float, float] | None:
     """A 95% confidence interval for the mean of daily differences, in order; None for too few days.
 
     Each season is a block with a mean of its own, so a gain that differs between them does not widen it. The
-    degrees of freedom are Satterthwaite's. A season with too few days joins the largest.
+    degrees of freedom are Satterthwaite's. Each of the `kinds` of day, such as Sunday, has an offset of its
+    own too: their mix is the calendar's, and no matter of chance.
     """
     if len(daily) < LEAST_DAYS:
         return None
-    blocks = np.zeros(len(daily), int) if seasons is None else seasons
-    sizes = np.bincount(blocks)
-    blocks = np.where(sizes[blocks] < LEAST_DAYS, sizes.argmax(), blocks)
-    error, freedom = _blocked_error(daily, blocks) if np.ptp(blocks) else _error(daily)
+    blocks, kinds = _groups(seasons, len(daily)), _groups(kinds, len(daily))
+    chance = daily
+    if kinds.any():
+        seasonal, weekly = np.eye(blocks.max() + 1)[blocks], np.eye(kinds.max() + 1)[kinds]
+        design = np.hstack([seasonal, weekly])
+        fitted, _, rank, _ = np.linalg.lstsq(design, daily)
+        chance = (daily - design @ fitted) * np.sqrt((len(daily) - seasonal.shape[1]) / (len(daily) - rank))
+    error, freedom = _blocked_error(chance, blocks) if blocks.any() else _error(chance)
     half = stats.t.ppf(0.975, freedom) * error
     return float(daily.mean() - half), float(daily.mean() + half)
+
+
+def _groups(labels: Values | None, days: int) -> Values:
+    """Numbered from 0. A group with too few days joins the largest."""
+    if labels is None:
+        return np.zeros(days, int)
+    _, groups, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    return np.unique(np.where(sizes[groups] < LEAST_DAYS, sizes.argmax(), groups), return_inverse=True)[1]
 
 
 def _blocked_error(daily: Values, blocks: Values) -> tuple[float, float]:
@@ -63,7 +78,11 @@ def _blocked_error(daily: Values, blocks: Values) -> tuple[float, float]:
 
 
 def gain_interval(
-    own: Values, baseline: Values, seasons: Values | None = None, others: Sequence[float] = ()
+    own: Values,
+    baseline: Values,
+    seasons: Values | None = None,
+    others: Sequence[float] = (),
+    kinds: Values | None = None,
 ) -> list[float] | None:
     """For `gain_pct` of daily values: the weather's part by the delta method for a ratio, and the model's.
 
@@ -71,7 +90,7 @@ def gain_interval(
     """
     if (gain := gain_pct(own.sum(), baseline.sum())) is None:
         return None
-    if (found := interval(own - baseline * (own.sum() / baseline.sum()), seasons)) is None:
+    if (found := interval(own - baseline * (own.sum() / baseline.sum()), seasons, kinds)) is None:
         return None
     half = 100 * (found[1] - found[0]) / 2 / abs(baseline.mean())
     if len(others):
