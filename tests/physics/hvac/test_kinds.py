@@ -84,6 +84,16 @@ def test_a_chiller_has_its_cop_at_half_load_and_fixed_loads_only_while_it_runs()
     assert drawn("chiller", "cool", now, 0.0, fixed, **keys).cooling_w == 0
 
 
+def test_a_chillers_tower_works_harder_as_the_wet_bulb_rises():
+    doubling = {"cooling_fixed_power": 2, "cooling_fixed_slope": np.log(2) / 10}
+    mild, humid = (meeting(outside_c=c, dew_point_c=c) for c in (15, 25))  # saturated: wet bulb is dry bulb
+    for now, fixed_w in ((mild, 2 * 160), (humid, 4 * 160)):
+        without = drawn("chiller", "cool", now, params=doubling | {"cooling_fixed_power": 0}).cooling_w
+        assert drawn("chiller", "cool", now, params=doubling).cooling_w - without == pytest.approx(
+            fixed_w, rel=1e-3
+        )
+
+
 @pytest.mark.parametrize(("condensing", "efficiency"), [(True, 0.94), (False, 0.82)])
 def test_only_a_condensing_boiler_gains_from_cool_water(condensing, efficiency):
     gas_w = drawn("boiler", "heat", meeting(water_c=35), condensing=condensing).gas_w
