@@ -267,3 +267,9 @@ def test_auto_tells_the_kinds_apart_and_invents_no_air_handler(building):
     result = label("B", auto=True)
     assert column(result, "type") == {name: kind for name, (kind, _) in logged.items()}
     assert result["rooms_without_vav"] == ["202"]
+
+
+@pytest.mark.parametrize("kind", ["heat_pump", "district_heat"])
+def test_auto_adds_no_boiler_beside_another_source_of_heat(building, source, kind):
+    source.write_text(f"devices: [{{name: P, type: {kind}}}]")
+    assert "boiler" not in column(label("B", source, auto=True), "type").values()

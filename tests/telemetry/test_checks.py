@@ -165,6 +165,16 @@ def test_the_only_air_handler_is_adopted(cli, tmp_path):
     ]
 
 
+def test_an_adopted_air_handler_takes_its_heat_from_a_listed_heat_pump(cli, root, tmp_path):
+    cli("onboard", "--zones", "VAV-1", "--name", "A", "--timezone", ZONE)
+    (root / "A/devices.yaml").write_text(
+        "devices:\n  - {name: HP, type: heat_pump}\n  - {name: VAV-1, type: vav, reheat: electric}\n"
+    )
+    readings(times(8)).assign(**{"AHU-7 SAT": 55 + np.arange(8) / 10}).to_csv(tmp_path / "log.csv")
+    assert cli("import", "A", tmp_path / "log.csv", "--json").json["adopted"] == ["AHU-7"]
+    assert building_at("A").devices()[-1].heating == "hot_water"
+
+
 def test_air_handlers_serve_the_boxes_that_are_filed_under_them(cli, tmp_path):
     import_into_zones(cli, tmp_path, ["AHU-2/VAV-1/ZN-T", "AHU-1/VAV-2/ZN-T", "AHU-1/SAT", "AHU-2/SAT"])
     assert [device.air_handler for device in building_at("A").devices()] == ["AHU-2", "AHU-1", None, None]

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from bldgctl.building.yaml_files.typed import BOX_FLOW, HEAT_OUTPUT, PLANT_OUTPUT
 from bldgctl.building.yaml_files.yamlfile import Schema
 from bldgctl.errors import suggest
-from bldgctl.physics.hvac.kinds import KINDS
+from bldgctl.physics.hvac.kinds import KINDS, SOURCES
 
 _PLACE = ("floor", "at", "room")
 Heating = Literal["hot_water", "gas", "electric", "heat_pump", "none"]
@@ -77,6 +77,10 @@ class Device(Schema):
     @property
     def in_zone(self) -> bool:
         return KINDS[self.type].place == "zone"
+
+    @property
+    def makes_hot_water(self) -> bool:
+        return self.type in SOURCES and SOURCES[self.type].heats
 
     @property
     def keys_taken(self) -> tuple[str, ...]:

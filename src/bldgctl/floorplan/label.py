@@ -303,7 +303,7 @@ def _completed(plan: Plan, listed: Sequence[Device], cells: Sequence[Cell | None
             for floor in sorted(set(floors.values()) - connected)
         ]
         handlers, to_connect = plant, [device for device, _ in vavs if not device.air_handler]
-    if vavs and not any(device.type == "boiler" for device in listed):
+    if vavs and not any(device.makes_hot_water for device in listed):
         plant = [*plant, Device(name=unused("HWS"), type="boiler")]
 
     def handler_for(floor: int) -> str:

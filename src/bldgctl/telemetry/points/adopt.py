@@ -49,10 +49,10 @@ def adopt(
         ]
         revised = _with_handlers(building, revised, handlers, set(logged), uses)
         boilers = [name for name in central if logged[name] & _OF_BOILERS and name not in handlers]
-        if len(boilers) == 1 and not any(fields.WATER_TEMPERATURE in KINDS[d.type].fields for d in devices):
-            kind = type_of_tag(boilers[0])
-            heats = kind and fields.WATER_TEMPERATURE in KINDS[kind].fields
-            revised += [Device(name=boilers[0], type=kind or "boiler")] if heats or not kind else []
+        if len(boilers) == 1 and not any(device.makes_hot_water for device in devices):
+            kind = type_of_tag(boilers[0]) or "boiler"
+            if fields.WATER_TEMPERATURE in KINDS[kind].fields:
+                revised = [*revised, Device(name=boilers[0], type=kind)]
     added = revised[len(devices) :]
     if added:
         path = building.path / DEVICES
@@ -102,7 +102,7 @@ def _with_handlers(
             f"`air_handler: {name}`, and import again."
         )
     water = any(
-        device.type == "boiler" or (device in boxes and device.reheat == "hot_water") for device in devices
+        device.makes_hot_water or (device in boxes and device.reheat == "hot_water") for device in devices
     )
     devices = [
         device.model_copy(update={"air_handler": min(served[device.name])})
