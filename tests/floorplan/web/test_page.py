@@ -420,3 +420,10 @@ def test_a_port_in_use_is_reported(cli, building, serve):
     outcome = cli("label", "--web", "--port", urlsplit(serve(building)).port)
     assert outcome.code == 2
     assert "--port" in outcome.err
+
+
+def test_finishing_with_no_devices_lists_none(cli, building, monkeypatch):
+    monkeypatch.setattr(PageServer, "serve_forever", lambda server: None)
+    outcome = cli("label", "--web")
+    assert outcome.code == 0, outcome.err
+    assert cli("label", "--web", "--json").json["unplaced"] == []

@@ -71,7 +71,8 @@ def label_in_browser(
         with server.busy:  # let a save in progress end
             if (building.path / DEVICES).exists():
                 return describe(building)
-    return {"name": building.name, "devices": [], "rooms_without_vav": list(building.plan().room_names)}
+    rooms = list(building.plan().room_names)
+    return {"name": building.name, "devices": [], "unplaced": [], "rooms_without_vav": rooms}
 
 
 def _has_screen() -> bool:
