@@ -196,3 +196,19 @@ def test_letters_inside_a_folders_code_name_no_device(tmp_path):
     (tmp_path / "x01ah2").mkdir()
     frame(**{"T_out (°C)": 5, "Temp": 21}).to_csv(tmp_path / "x01ah2/log.csv")
     assert list(read(tmp_path / "x01ah2/log.csv").table) == [OUTSIDE, f"zone@{fields.ZONE_TEMPERATURE}"]
+
+
+def test_an_outside_air_damper_stays_on_its_air_handler():
+    rule = f'{{match: "AHU-{{n}} OAD", device: "AHU-{{n}}", field: {fields.OUTSIDE_AIR_DAMPER}, unit: "%"}}'
+    found = read_frame(frame(**{"AHU-1 OAD": 20, "AHU-2 OAD": 60}), points=f"points: [{rule}]")
+    assert found.table.iloc[0].to_dict() == {
+        f"AHU-1@{fields.OUTSIDE_AIR_DAMPER}": 20,
+        f"AHU-2@{fields.OUTSIDE_AIR_DAMPER}": 60,
+    }
+
+
+def test_a_minimum_flow_that_is_logged_on_change_is_held_like_any_setpoint():
+    log = readings(times(96))
+    log["VAV-1 Min Flow Setpoint (m3/s)"] = pd.Series([0.1, 0.2, 0.15], log.index[[0, 50, 61]])
+    held = read_frame(log).table[f"VAV-1@{fields.MIN_AIRFLOW_SETPOINT}"]
+    assert held.tolist() == [0.1] * 50 + [0.2] * 11 + [0.15] * 35

@@ -16,9 +16,17 @@ from bldgctl.telemetry.timestamps.clock import find_clock
 from bldgctl.telemetry.units import FIELDS, find_unit, names_for, split_unit
 
 CAPTURE = re.compile(r"\{([A-Za-z_]\w*)\}")
-WEATHER_FIELDS = {field for field in FIELDS if "irradiance" in field or field.startswith("outside_air")} - {
-    "outside_air_flowrate_sensor"
-} | {fields.CLOUD_COVER}
+WEATHER_FIELDS = {
+    fields.OUTSIDE_TEMPERATURE,
+    fields.DEW_POINT,
+    "outside_air_wetbulb_temperature_sensor",
+    fields.HUMIDITY,
+    fields.CLOUD_COVER,
+    fields.GHI,
+    fields.DNI,
+    fields.DHI,
+}
+"""These go to the device `weather`, whichever device logged them."""
 _MAX_WILDCARDS = 4
 _SEPARATOR = r"(?:[_\s]|(?!(?<=[_\s])-\d)-)+"
 

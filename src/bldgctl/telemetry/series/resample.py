@@ -69,9 +69,9 @@ def spell(step: float) -> str:
 def kind_of(column: str) -> Kind:
     """How a column behaves between its readings."""
     field = column.rpartition("@")[2]
-    if fields.UNITS.get(field) in ("W", "W/m2", "m3/s"):
-        return "rate"
-    return "setting" if field.endswith(("_setpoint", "_command", "_status", fields.OCCUPANCY)) else "level"
+    if field.endswith(("_setpoint", "_command", "_status", fields.OCCUPANCY)):
+        return "setting"
+    return "rate" if fields.UNITS.get(field) in ("W", "W/m2", "m3/s") else "level"
 
 
 def regular_step(times: Times) -> int | None:
