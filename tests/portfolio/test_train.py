@@ -1,9 +1,12 @@
 import json
 
+import numpy as np
 import pytest
 
 from bldgctl.building.directory import building_at
 from bldgctl.control.policies.file import read_policy
+from bldgctl.control.policies.learned import first_output
+from bldgctl.control.rl.networks import Actor, Scaling
 from bldgctl.floorplan.onboard import onboard
 
 
@@ -41,6 +44,27 @@ def test_one_policy_beats_the_time_clock_in_a_building_of_another_size(cli, root
         first, second = json.loads(ran.out)["buildings"][0]["stages"]
         assert (ran.code, first["state"], second["state"]) == (1, "gate failed", "not run")
         assert (first["result"] is not None) == has_run
+
+
+@pytest.mark.slow
+def test_a_policy_that_costs_more_than_current_gets_a_warning(cli, monkeypatch):
+    def warned(wasteful, seed):
+        def learn(worlds, *_, **__):
+            output = first_output(worlds[0].task)
+            if wasteful:  # the hottest water, the coldest air, the earliest start and the narrowest band
+                output[:], output[1] = 3, -3
+            blank = np.zeros(21, np.float32)
+            bias = np.tile(output, 2).astype(np.float32)
+            layer = {"weight": np.zeros((len(blank), len(bias)), np.float32), "bias": bias}
+            return Actor(Scaling(mean=blank, factor=blank), [layer]), {}
+
+        monkeypatch.setattr("bldgctl.portfolio.train.learn", learn)
+        done = cli("portfolio", "train", "one", "--train", "2023-03-06/2023-03-08", "--seed", seed)
+        assert done.code == 0, done.err
+        return "does not beat `current`, the building's own operation, in 1 of 1 buildings: one" in done.err
+
+    assert warned(wasteful=True, seed=0)
+    assert not warned(wasteful=False, seed=1)
 
 
 @pytest.mark.parametrize(

@@ -19,20 +19,24 @@ from bldgctl.building.times import Span
 from bldgctl.control.env.core import make_task
 from bldgctl.control.env.scenario import make_scenario
 from bldgctl.control.evaluation.held_out import default_split
+from bldgctl.control.policies.base import Policy, PolicySetup
 from bldgctl.control.policies.file import interface, policy_path, read_policy, save_policy
 from bldgctl.control.policies.learned import features, new_policy
 from bldgctl.control.policies.registry import controllable_twin
+from bldgctl.control.policies.scheduled import Scheduled
 from bldgctl.control.results import provenance
 from bldgctl.control.rl.checkpoints import Checkpoint
 from bldgctl.control.rl.sac import SacHyper
 from bldgctl.control.rl.sac_loop import DECISIONS, ENVIRONMENTS, TrainingEnv, learn
 from bldgctl.control.rl.train import training_spans, worlds_of
+from bldgctl.control.rollout import settle, totals
 from bldgctl.control.settings import Settings, read_settings
 from bldgctl.errors import InputError
 from bldgctl.portfolio.jobs.stages import Stage
 from bldgctl.portfolio.run import run_plan, select
 from bldgctl.progress import progress
 from bldgctl.runtime import use_device
+from bldgctl.telemetry.notes import some
 from bldgctl.twin.model import Twin
 
 log = logging.getLogger(__name__)
@@ -60,14 +64,18 @@ def train_shared(
 ) -> dict[str, Any]:
     """Train one policy on the buildings that `names` match, or on all, less those that `hold_out` matches.
 
+    It warns of each building in which the policy does not beat `current` on the held-out weeks.
+
     Args:
         names, hold_out: Names or shell patterns.
-        steps, train: As for `train_sac`.
+        steps: Half-hour decisions to learn from; by default 10,000 a building, and at least 200,000.
+        train: Spans as `A/B`. By default, a year less the held-out weeks.
         out: The policy file; by default `shared.safetensors` in the workspace.
         seed, device, root: As for every command.
 
     Returns:
-        `held_out`, the result of `run_portfolio` for evaluating it on those buildings, beside Guideline 36
+        The policy's `file`, and the buildings that it was `trained_on`. With `hold_out`, `held_out` is laid
+        out as the result of `run_portfolio`, and has its evaluation on those buildings beside Guideline 36
         and any SAC policy of their own.
     """
     unseen = select(hold_out, root) if hold_out else []
@@ -125,17 +133,43 @@ def _train(
     # Each building gets the same number of turns, however many fits its calibration has.
     worlds: list[TrainingEnv] = [fits[turn % len(fits)] for turn in range(max(map(len, own))) for fits in own]
     actor, history = learn(worlds, SacHyper(), record["steps"], seed, checkpoint=checkpoint)
-    fits = interface(members[0].twin, worlds[0].task, features, levers)
-    fits |= {"zones": None, "air_handlers": None}
+    columns = interface(members[0].twin, worlds[0].task, features, levers)
+    columns |= {"zones": None, "air_handlers": None}
     policy = new_policy(actor, levers)
     back_up(path)
-    save_policy(path, policy, {**record, **fits, "hyper": asdict(SacHyper()), "history": history}, origin)
+    save_policy(path, policy, {**record, **columns, "hyper": asdict(SacHyper()), "history": history}, origin)
     checkpoint.path.unlink(missing_ok=True)
+    _warn_of_losses(policy, members, seed)
+
+
+def _warn_of_losses(policy: Policy, members: Sequence[Member], seed: int) -> None:
+    """Judge as `train sac` does: on the held-out weeks, in dollars or by the owner's weights."""
+    losing = []
+    with progress("Comparing with current", len(members)) as advance:
+        for member in members:
+            setup = PolicySetup(member.twin, member.settings, seed=seed)
+            states = settle(setup.task, setup.period, seed)
+            own, current = (
+                totals(setup.task, setup.period, each, states)["bill"]
+                for each in (policy, Scheduled.current(setup.task.site))
+            )
+            if not own < current:
+                losing.append(member.twin.building.name)
+            advance(1)
+    if losing:
+        log.warning(
+            "This policy does not beat `current`, the building's own operation, in %d of %d buildings: %s. "
+            "It may need more --steps, or they may need policies of their own.",
+            len(losing),
+            len(members),
+            some(losing, 8),
+        )
 
 
 def _member(building: Building, train: Sequence[str]) -> Member:
     twin = controllable_twin(building)
-    return Member(twin, read_settings(building), training_spans(twin, train) or default_split(twin).train)
+    spans = training_spans(twin, train) or default_split(twin).train
+    return Member(twin=twin, settings=read_settings(building), spans=spans)
 
 
 def _check_alike(members: Sequence[Member]) -> None:
