@@ -186,6 +186,15 @@ def test_the_report_draws_it_beside_the_promise(cli, root):
     assert "promised 25.0%" in (building.path / "report.html").read_text()
 
 
+def test_the_promise_is_the_twins_though_energyplus_judged_the_policy(root):
+    building = site(root, trial(3, days=14).table)
+    promised = {"saving_pct": 25.0, "saving_ci_pct": [20, 30]}
+    realised = {"saving_pct": 12.0, "saving_ci_pct": [10, 14], "promised": promised}
+    (building.path / "evaluation.json").write_text(json.dumps({"policies": {"mine": realised}}))
+    result = api.verify(building.name, policy="mine")
+    assert (result["promised_pct"], result["promised_ci_pct"]) == (25.0, [20, 30])
+
+
 def test_the_draw_gives_each_weekday_to_each_side_once_a_fortnight():
     start = date(2023, 5, 3)
     draws = np.array(

@@ -11,7 +11,7 @@ from bldgctl.building import fields
 from bldgctl.building.config import Weekday
 from bldgctl.building.directory import CONFIG, DEVICES, TELEMETRY, WEATHER, Building, Root, open_building
 from bldgctl.building.times import parse_span
-from bldgctl.control.evaluation.evaluate import EVALUATION
+from bldgctl.control.results import EVALUATION
 from bldgctl.control.settings import read_settings
 from bldgctl.errors import InputError
 from bldgctl.field.bacnet.points import field_of
@@ -189,6 +189,7 @@ def _promise(building: Building, policy: str | None) -> dict[str, Any]:
         policy = judged[0]
         log.info("Comparing with the promise for %s, which was last evaluated; --policy sets it.", policy)
     score = scores.get(policy, {})
+    score = score.get("promised", score)  # after `--backend energyplus`, the outer scores are EnergyPlus's
     return {
         "policy": policy,
         "promised_pct": score.get("saving_pct"),
