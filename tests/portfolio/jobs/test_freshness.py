@@ -34,7 +34,7 @@ def test_a_fit_stands_until_its_inputs_change_or_options_are_asked_for(building,
     assert not receipt("calibrate --trials 5").earlier()
 
 
-@pytest.mark.parametrize("change", ["new policy", "named file", "other run"])
+@pytest.mark.parametrize("change", ["new policy", "new measures", "named file", "other run"])
 def test_what_makes_an_evaluation_run_again(change, building, receipt, tmp_path):
     stage = "evaluate --policy=shared.safetensors"
     (tmp_path / "shared.safetensors").write_text("1")
@@ -44,6 +44,8 @@ def test_what_makes_an_evaluation_run_again(change, building, receipt, tmp_path)
     if change == "new policy":
         (building.path / "policies").mkdir()
         (building.path / "policies/sac.safetensors").touch()
+    elif change == "new measures":
+        write(building, "recommendation.json", measures=[])
     elif change == "named file":
         (tmp_path / "shared.safetensors").write_text("2")
     else:

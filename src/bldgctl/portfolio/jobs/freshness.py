@@ -27,7 +27,7 @@ _FITS = {
 _OUTPUTS = _FITS | {"synthesize": TELEMETRY, "evaluate": EVALUATION, "report": "report.html"}
 _ALSO_READS = {
     "synthesize": (CONFIG, DEVICES, PLAN, WEATHER),
-    "evaluate": ("policies/*.safetensors",),
+    "evaluate": ("policies/*.safetensors", "recommendation.json"),
     "report": ("*.yaml", "*.npz", "*.parquet", "*.json", "*/*.safetensors"),
 }
 """Inputs that the stage's output does not record itself."""
