@@ -120,6 +120,12 @@ def test_hints_for_windows_have_double_quotes(monkeypatch):
         )
 
 
+def test_only_a_command_that_can_run_bare_gets_the_workspace(monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["bldgctl", "evaluate", "--root", "elsewhere"])
+    assert pasteable("Run `bldgctl recommend` again.") == "Run `bldgctl recommend --root elsewhere` again."
+    assert pasteable("It waits for `bldgctl run`.") == "It waits for `bldgctl run`."
+
+
 def test_an_extra_is_installed_into_this_python_from_any_folder(monkeypatch):
     monkeypatch.setenv("PATH", "")
     hint = pasteable("Run `pip install '.[minari]'` in the checkout.")

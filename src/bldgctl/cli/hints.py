@@ -16,6 +16,7 @@ from typing import Any
 
 _COMMAND = re.compile(r"(?<=`)bldgctl [^`\n]+(?=`)|(?:^|(?<=Next: ))bldgctl [a-z]+ [^`\n]+$", re.MULTILINE)
 _INSTALL = re.compile(r"""pip install ['"]?(?:\.|bldgctl)\[([\w,]+)\]['"]?(`(?: in the checkout)?)?""")
+_NEED_NO_ARGUMENT = ("status", "calibrate", "recommend", "evaluate", "practice", "report")
 _QUOTED = r"""'[^']*'|"[^"]*\""""
 
 
@@ -30,6 +31,7 @@ def pasteable(text: str, windows: bool = os.name == "nt") -> str:
     """`text`, with each command in backticks or after "Next:" fit to run as the program was just run."""
     if "bldgctl" not in text and "pip install" not in text:
         return text
+    # `.[extra]` works only in a clone. Given the name, pip reads the extra from the copy that is installed.
     text = _INSTALL.sub(
         lambda found: f'{_pip(windows)} install "bldgctl[{found[1]}]"{"`" * bool(found[2])}', text
     )
@@ -81,8 +83,8 @@ def _command(command: str, windows: bool) -> str:
         return f'"{found[0][1:-1]}"' if windows else found[0]
 
     command = re.sub("|".join([_QUOTED, *names]), quoted, command)
-    # A bare `bldgctl run` names the command, and is not one to paste.
-    whole = len(command.split()) > 2 or command.split()[1] in ("status", "report", "evaluate", "calibrate")
+    # A bare `bldgctl run` only names the command, and is not one to paste.
+    whole = len(command.split()) > 2 or command.split()[1] in _NEED_NO_ARGUMENT
     if root and whole and "--root" not in command and Path(root).absolute() != Path(default).absolute():
         command += f" --root {shell_word(root, windows)}"
     return command

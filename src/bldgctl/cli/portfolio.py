@@ -8,6 +8,7 @@ import typer
 from typer.core import TyperGroup
 
 from bldgctl.cli.common import Device, Json, Root, Seed, Train, emit, fail_gate, say, table
+from bldgctl.cli.hints import shell_word
 from bldgctl.errors import InputError
 
 
@@ -213,4 +214,5 @@ def _show_trained(result: dict[str, Any]) -> None:
         say("On the buildings that it never saw:\n")
         _show_run(result["held_out"])
     else:
-        say("To judge it, add --hold-out, or give that file to `bldgctl evaluate NAME --policy`.")
+        policy = shell_word(result["file"])
+        say(f"To judge it, add --hold-out, or run `bldgctl evaluate NAME --policy {policy}`.")

@@ -18,4 +18,4 @@ def _show(result: dict[str, Any]) -> None:
     say("")
     say_rates(result["rates"])
     say_verdict(result["verdict"])
-    say("Each name is a policy for `bldgctl evaluate --policy`. `bldgctl report` puts them at its top.")
+    say("Each name is a policy for `bldgctl evaluate --policy MEASURE`. `bldgctl report` opens with them.")

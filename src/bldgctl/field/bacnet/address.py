@@ -35,7 +35,7 @@ class Target(NamedTuple):
 
 def require_bacpypes() -> None:
     if find_spec("bacpypes3") is None:
-        raise InputError('BACnet needs the bacnet extra. Run `pip install "bldgctl[bacnet]"`.')
+        raise InputError("BACnet needs the bacnet extra. Run `pip install '.[bacnet]'` in the checkout.")
 
 
 def _interface(text: str) -> tuple[IPv4Interface, int]:

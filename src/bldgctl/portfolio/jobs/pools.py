@@ -76,7 +76,9 @@ def _cluster(address: str) -> Iterator[Submit]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs the dask extra. Run `pip install 'bldgctl[dask]'`.") from None
+        raise InputError(
+            "--scheduler needs the dask extra. Run `pip install '.[dask]'` in the checkout."
+        ) from None
     try:
         client = Client(address, timeout=CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError):
