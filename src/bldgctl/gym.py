@@ -41,9 +41,9 @@ Info = dict[str, Any]
 Outcome = tuple[State, Any, Info]
 """States, observations and their info, each with a first axis for the environments."""
 _makers: set[int] = set()
-"""The processes that have made an environment. Another's is here only if this one is a fork of it."""
+"""The ids of processes that have made an environment. A forked process inherits its parent's."""
 _exact = jax.default_matmul_precision("highest")
-"""A GPU would otherwise multiply with ten bits. The caller's own JAX settings are left alone."""
+"""A GPU would otherwise multiply matrices in TF32. As a decorator, it leaves the caller's settings alone."""
 reset, step, observe = _exact(core.reset), _exact(core.step), _exact(observation.observe)
 
 
@@ -72,7 +72,7 @@ def _step(task: Task, series: Exogenous, states: State, vectors: Any, repeat: in
 
 
 @eqx.filter_jit
-def _look(task: Task, series: Exogenous, states: State) -> Outcome:
+def _observe(task: Task, series: Exogenous, states: State) -> Outcome:
     return states, *jax.vmap(lambda state: observation_and_info(present(task, series, state)))(states)
 
 
@@ -103,8 +103,18 @@ class _SharedEnv:
         occupancy_seed: int = 0,
         render_mode: None = None,
     ) -> None:
-        """Episodes last `days`, from `start` or else from a random training day. A step is `hold` times five
-        minutes. Each section of `settings` replaces that of control.yaml.
+        """Load a building's twin as an environment.
+
+        Args:
+            building: Its name; by default the one last worked on.
+            root: The folder of buildings.
+            backend: The model of its zones: "reduced", "grid" or "modnn".
+            start: When every episode starts, in local time; by default a random training day.
+            days: The length of an episode.
+            hold: Five-minute steps in each `step`. Their rewards are summed.
+            settings: Sections that replace those of control.yaml.
+            occupancy_seed: Draws each day's people and forecast errors.
+            render_mode: Gymnasium passes it. Nothing is rendered.
         """
         if _makers - {os.getpid()}:
             raise InputError(
@@ -149,7 +159,7 @@ class _SharedEnv:
             self._warned.add(kind)
             log.warning("%s", text)
 
-    def _heed(self, options: Info, known: Sequence[str] = ("start",)) -> None:
+    def _apply_options(self, options: Info, known: Sequence[str] = ("start",)) -> None:
         """Take the options of a reset of every environment."""
         for key in options.keys() - set(known):
             self._warn(key, f"reset ignores the option '{key}'. It takes {' and '.join(known)}.")
@@ -158,7 +168,7 @@ class _SharedEnv:
 
     @_exact
     def _fresh(self, sources: Sequence[tuple[np.random.Generator, int]]) -> Outcome:
-        """New episodes: so many from each generator."""
+        """New episodes. Each source is a random generator, and the number of episodes that it draws."""
         keys = np.vstack([each.integers(2**32, size=(n, 2), dtype=np.uint32) for each, n in sources])
         first = np.hstack([each.choice(self.starts, n) for each, n in sources])
         return _reset(self.task, self.series, keys, first, self._length)
@@ -184,7 +194,11 @@ class _SharedEnv:
 
 
 class BuildingEnv(_SharedEnv, gymnasium.Env):
-    """Actions run from -1 to 1; `action_names` and `observation_names` give the order of the columns."""
+    """One building. Actions run from -1 to 1; `action_names` and `observation_names` name the columns.
+
+    Its options are `root`, `backend`, `start`, `days`, `hold`, `settings` and `occupancy_seed`, which
+    docs/environment.md describes.
+    """
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": []}  # type: ignore[misc]
 
@@ -195,7 +209,7 @@ class BuildingEnv(_SharedEnv, gymnasium.Env):
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
         """`options={"start": "2023-07-10"}` starts this episode then."""
         super().reset(seed=seed)
-        self._heed(options or {})
+        self._apply_options(options or {})
         return jax.tree.map(itemgetter(0), self._keep(self._fresh([(self.np_random, 1)])))
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, Info]:
@@ -230,10 +244,10 @@ class BuildingVectorEnv(_SharedEnv, VectorEnv):
             raise InputError("The first reset, and one with a start, must be of every environment.")
         self._seed(seed, mask)
         if mask.all():
-            self._heed(options, ("start", "reset_mask"))
+            self._apply_options(options, ("start", "reset_mask"))
         outcome = self._new_episodes(mask)
         if self.state is not None and not mask.all():
-            outcome = _replaced(_look(self.task, self.series, self.state), outcome, mask)
+            outcome = _replaced(_observe(self.task, self.series, self.state), outcome, mask)
         observations, info = self._keep(outcome)
         return observations, _marked(info, mask)
 

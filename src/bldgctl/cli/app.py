@@ -25,9 +25,25 @@ from bldgctl.errors import InputError
 from bldgctl.progress import stderr
 
 COMMANDS = (
-    *("demo", "onboard", "label", "import_", "fetch", "status", "synthesize", "simulate"),
-    *("calibrate", "predict", "recommend", "train", "evaluate"),
-    *("practice", "run", "verify", "report", "export", "portfolio"),
+    "demo",
+    "onboard",
+    "label",
+    "import_",
+    "fetch",
+    "status",
+    "synthesize",
+    "simulate",
+    "calibrate",
+    "predict",
+    "recommend",
+    "train",
+    "evaluate",
+    "practice",
+    "run",
+    "verify",
+    "report",
+    "export",
+    "portfolio",
 )
 TRACEBACK = "--traceback"
 _RESPELT = {"°": "", "·": ".", "–": "-", "—": "-", "−": "-", "×": "x", "±": "+/-", "→": "->", "µ": "u"}

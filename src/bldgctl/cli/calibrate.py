@@ -1,9 +1,24 @@
+"""`bldgctl calibrate`."""
+
 import sys
 from typing import Annotated, Any, Literal
 
 import typer
 
-from bldgctl.cli.common import Device, Json, Name, Root, Seed, Train, Validate, emit, fail_gate, say, table
+from bldgctl.cli.common import (
+    Device,
+    Json,
+    Name,
+    Root,
+    Seed,
+    Train,
+    Validate,
+    emit,
+    fail_gate,
+    say,
+    table,
+    three_places,
+)
 
 
 def command(
@@ -23,7 +38,8 @@ def command(
         ),
     ] = None,
     physics: Annotated[
-        Literal["full", "paper"], typer.Option("--physics", help="paper: its nine parameters alone.")
+        Literal["full", "paper"],
+        typer.Option("--physics", help="paper: fit only the nine parameters of the Smart Buildings paper."),
     ] = "full",
     sampler: Annotated[
         Literal["cmaes", "tpe"], typer.Option("--sampler", help="Optuna's sampler.")
@@ -85,11 +101,10 @@ def command(
 
 
 def _agrees_to_fetch(name: str | None, root: Root) -> bool:
-    from bldgctl.recipes.on_demand import absent_public
+    from bldgctl.recipes.catalogue import absent_public
 
-    if not (
-        sys.stdin and sys.stdin.isatty() and sys.stderr.isatty() and (public := absent_public(name, root))
-    ):
+    on_terminal = sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()
+    if not on_terminal or not (public := absent_public(name, root)):
         return False
     return typer.confirm(f"{public} is a public building that is not here yet. Fetch it now?", err=True)
 
@@ -97,30 +112,30 @@ def _agrees_to_fetch(name: str | None, root: Root) -> bool:
 def _show(result: dict[str, Any]) -> None:
     import yaml
 
-    sides = ("train", "validation")
+    sides, replayed = ("train", "validation"), "Replayed: logged airflow and heat"
     forecasts = {
-        "Replayed: logged airflow and heat": ("replayed", ""),
-        "Closed loop: its own thermostats": ("closed_loop", ""),
-        "Search alone": (None, "search_"),
-        "Uncalibrated": (None, "uncalibrated_"),
-        "Hold the first reading": (None, "persistence_"),
-        "Yesterday's curve": (None, "yesterday_"),
+        replayed: (result["replayed"], ""),
+        "Closed loop: its own thermostats": (result["closed_loop"], ""),
+        "Search alone": (result, "search_"),
+        "Uncalibrated": (result, "uncalibrated_"),
+        "Hold the first reading": (result, "persistence_"),
+        "Yesterday's curve": (result, "yesterday_"),
     }
     if result["replayed"] == result["closed_loop"]:
-        del forecasts[next(iter(forecasts))]
+        del forecasts[replayed]
     table(
         f"{result['name']}: TS-MAE in °C over {result['horizon_h']:g} h, on {result['data']} data "
         f"({result['trials']:,} trials, {result['physics']} physics, {result['replay']} replay)",
         ["Forecast", "Train", "Validation"],
         (
-            [label, *(_figure(result.get(mode, result)["ts_mae"][prefix + side]) for side in sides)]  # type: ignore[arg-type]
-            for label, (mode, prefix) in forecasts.items()
+            [label, *(three_places(scores["ts_mae"][prefix + side]) for side in sides)]
+            for label, (scores, prefix) in forecasts.items()
         ),
     )
     side = "validation" if result["validation"] else "train"
     if paper := result["paper_ts_mae"]:
         ours, theirs = (
-            " and ".join(_figure(each[s]) or "none" for s in sides)
+            " and ".join(three_places(each[s]) or "none" for s in sides)
             for each in (result["closed_loop"]["ts_mae"], paper)
         )
         say(
@@ -178,7 +193,3 @@ def _energy(score: dict[str, Any]) -> list[str]:
         f"{score['cv_rmse']:.1%}",
         "meets" if score["meets_guideline_14"] else "misses",
     ]
-
-
-def _figure(value: float | None) -> str | None:
-    return None if value is None else f"{value:.3f}"

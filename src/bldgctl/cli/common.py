@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import typer
 from rich import box
@@ -60,6 +60,10 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> N
     stdout.print(grid)
 
 
-def fail_gate(message: str) -> None:
+def three_places(value: float | None) -> str | None:
+    return None if value is None else f"{value:.3f}"
+
+
+def fail_gate(message: str) -> NoReturn:
     stderr.print(f"Gate failed: {pasteable(message)}", style="red")
     raise typer.Exit(1)

@@ -1,3 +1,5 @@
+"""`bldgctl evaluate`."""
+
 import logging
 import math
 from pathlib import Path

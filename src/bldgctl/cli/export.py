@@ -27,8 +27,10 @@ def command(
     """Write recorded or simulated episodes as observation, action, reward-info and reward matrices."""
     from bldgctl.export.export import export
 
-    options: dict[str, Any] = {"format": format, "start": start, "days": days, "policy": policy}
-    emit(export(name, out=out, force=force, seed=seed, root=root, **options), as_json, _show)
+    result = export(
+        name, out=out, format=format, start=start, days=days, policy=policy, force=force, seed=seed, root=root
+    )
+    emit(result, as_json, _show)
 
 
 def _show(result: dict[str, Any]) -> None:

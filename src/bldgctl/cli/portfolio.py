@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from bldgctl.cli.common import Device, Json, Root, Seed, Train, emit, fail_gate, say, table
+from bldgctl.cli.common import Device, Json, Root, Seed, Train, emit, fail_gate, say, table, three_places
 from bldgctl.cli.hints import shell_word
 from bldgctl.errors import InputError
 
@@ -67,7 +67,9 @@ def run(
 @command.command()
 def generate(
     count: Annotated[int, typer.Argument(help="How many. Each has the next seed.", show_default=False)] = 0,
-    paper: Annotated[bool, typer.Option("--paper", help="Add eleven of the sizes in the paper.")] = False,
+    paper: Annotated[
+        bool, typer.Option("--paper", help="Add eleven that are sized as the Smart Buildings suite's.")
+    ] = False,
     days: Annotated[float, typer.Option("--days", help="Days of synthetic telemetry; 0 for none.")] = 8,
     seed: Seed = 0,
     jobs: Jobs = None,
@@ -131,7 +133,7 @@ def train(
 
 
 def _check_options(context: typer.Context, text: str) -> None:
-    """Find a mistyped option now, and not once a building after hours of earlier stages."""
+    """Refuse a mistyped option now. Otherwise each building would fail on it, after its earlier stages."""
     from bldgctl.portfolio.jobs.stages import Stage
 
     stage = Stage.parse(text)
@@ -165,12 +167,11 @@ def _show_run(result: dict[str, Any]) -> None:
 
     def cells(row: dict[str, Any]) -> list[Any]:
         gains = [row["gain_pct"].get(name) for name in policies]
-        error = None if row["ts_mae"] is None else f"{row['ts_mae']:.3f}"
         return [
             row["name"],
             row["state"],
             row["data"],
-            error,
+            three_places(row["ts_mae"]),
             *(g if g is None else f"{g:+.1f}" for g in gains),
         ]
 
@@ -192,13 +193,19 @@ def _show_run(result: dict[str, Any]) -> None:
 
 def _show_generated(result: dict[str, Any]) -> None:
     rows = result["buildings"]
-    columns = {"floors": "floors", "area_m2": "m²", "zones": "zones", "air_handlers": "air handlers"}
-    columns |= {"devices": "devices", "latitude": "°N"}
+    columns = {
+        "floors": "floors",
+        "area_m2": "m²",
+        "zones": "zones",
+        "air_handlers": "air handlers",
+        "devices": "devices",
+        "latitude": "°N",
+    }
     table(
         f"Synthetic buildings: {sum(row['new'] for row in rows)} of {len(rows)} are new",
         ["building", *columns.values()],
         (
-            [row["name"], *("-" if row[key] is None else f"{row[key]:,.0f}" for key in columns)]
+            [row["name"], *(None if row[key] is None else f"{row[key]:,.0f}" for key in columns)]
             for row in rows
         ),
     )

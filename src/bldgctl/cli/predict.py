@@ -1,3 +1,5 @@
+"""`bldgctl predict`."""
+
 from pathlib import Path
 from typing import Annotated, Any, Literal
 

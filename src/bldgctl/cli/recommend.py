@@ -1,3 +1,5 @@
+"""`bldgctl recommend`."""
+
 from typing import Any
 
 from bldgctl.cli.common import Device, Json, Name, Root, Seed, emit, say

@@ -22,10 +22,10 @@ def command(
     """Write one self-contained HTML page, and its pictures, from whatever stages have run."""
     from bldgctl.report.report import report
 
-    emit(report(name, out=out, root=root), as_json, show)
+    emit(report(name, out=out, root=root), as_json, _show)
 
 
-def show(result: dict[str, Any]) -> None:
+def _show(result: dict[str, Any]) -> None:
     say(f"Wrote {result['out']}{' (synthetic data)' * result['synthetic']}. Open it in a browser.")
     if pictures := result["pictures"]:
         say(f"Its pictures are also in {Path(pictures[0]).parent}.")

@@ -1,3 +1,5 @@
+"""`bldgctl simulate`."""
+
 from pathlib import Path
 from typing import Annotated, Any
 

@@ -1,3 +1,5 @@
+"""`bldgctl synthesize`."""
+
 from typing import Annotated, Any
 
 import typer

@@ -1,3 +1,5 @@
+"""`bldgctl train`."""
+
 from typing import Annotated, Any
 
 import typer

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from bldgctl.cli.common import Device, Json, Name, Root, Seed, Train, Validate, emit, say, table
+from bldgctl.cli.common import Device, Json, Name, Root, Seed, Train, Validate, emit, say, table, three_places
 
 
 def _command(kind: Literal["modnn", "lstm"], summary: str) -> Callable[..., None]:
@@ -27,14 +27,17 @@ def _command(kind: Literal["modnn", "lstm"], summary: str) -> Callable[..., None
     ) -> None:
         from bldgctl.calibration.neural.train import train_neural
 
-        options: dict[str, Any] = {
-            "steps": steps,
-            "folds": folds,
-            "learning_curve": learning_curve,
-            "seed": seed,
-        }
         result = train_neural(
-            name, kind=kind, train=train, validate=validate, device=device, root=root, **options
+            name,
+            kind=kind,
+            train=train,
+            validate=validate,
+            steps=steps,
+            folds=folds,
+            learning_curve=learning_curve,
+            seed=seed,
+            device=device,
+            root=root,
         )
         emit(result, as_json, _show)
 
@@ -47,10 +50,7 @@ lstm = _command("lstm", "Learn the baseline for modnn: an LSTM that knows no phy
 
 
 def _show(result: dict[str, Any]) -> None:
-    def figure(value: float | None) -> str | None:
-        return None if value is None else f"{value:.3f}"
-
-    scores = {key: figure(value) for key, value in result["ts_mae"].items()}
+    scores = {key: three_places(value) for key, value in result["ts_mae"].items()}
     table(
         f"{result['name']}: TS-MAE in °C over 24 h, on {result['data']} data "
         f"({result['steps']:,} steps, {result['replay']} replay)",
@@ -62,9 +62,9 @@ def _show(result: dict[str, Any]) -> None:
     )
     say(
         f"Response to heat ({result['checked_on']}): TRV {result['trv']:.3g} K·h, "
-        f"MMD {figure(result['mmd']) or 'unknown'}."
+        f"MMD {three_places(result['mmd']) or 'unknown'}."
     )
     if curve := result["learning_curve"]:
-        rows = ([f"{point['days']:g}", figure(point["ts_mae"])] for point in curve)
+        rows = ([f"{point['days']:g}", three_places(point["ts_mae"])] for point in curve)
         table("Learning curve", ["Days", "Validation"], rows)
     say(f"Wrote {result['file']}.")

@@ -22,7 +22,7 @@ class File(Schema):
     role: Literal["telemetry", "weather", "plan", "archive"] = "telemetry"
     sha256: str | None = None
     optional: bool = False
-    """A local copy may lack it."""
+    """The fetch goes on without it. An archive may be missing only from a local copy that has the plan."""
     keep: str | None = None
     """The span of a weather file that was really measured."""
 
@@ -100,10 +100,15 @@ def load_recipe(name: str) -> tuple[Recipe, Path]:
     return base.model_copy(update=changes | {"building": building}), folder
 
 
+def absent_public(name: str | None, root: Root = None) -> str | None:
+    """The public building that `name` means, if the workspace does not have it."""
+    public = public_name(name or "")
+    return public if public and not {name, public} & set(building_names(root)) else None
+
+
 def ensure(name: str | None, root: Root = None) -> None:
     """For a public building that is not in the workspace, raise the error that says how to fetch it."""
-    public = public_name(name or "")
-    if public and not {name, public} & set(building_names(root)):
+    if public := absent_public(name, root):
         flag = "" if workspace(root) == workspace() else f" --root {shlex.quote(str(root))}"
         raise InputError(
             f"{public} is a public building that is not in {workspace(root)} yet. "

@@ -1,13 +1,7 @@
 """Fetching a public building when a command first needs it."""
 
 from bldgctl.building.directory import Root, building_names
-from bldgctl.recipes.catalogue import ensure, public_name
-
-
-def absent_public(name: str | None, root: Root = None) -> str | None:
-    """The public building that `name` means, if the workspace does not have it."""
-    public = public_name(name or "")
-    return None if {name, public} & set(building_names(root)) else public
+from bldgctl.recipes.catalogue import absent_public, ensure, public_name
 
 
 def ensure_fetched(name: str | None, root: Root = None, *, fetch: bool) -> str | None:
