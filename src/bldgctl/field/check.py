@@ -18,18 +18,18 @@ def check_points(link: Link, file: PointsFile) -> dict[str, Any]:
     rows = {name: _row(file, name, sensors.declared.get(name), sample) for name in file.points}
     problems = [f"{name} {row['problem']}." for name, row in rows.items() if row["problem"]]
     for name, point in (("enable", file.enable), ("heartbeat", file.heartbeat)):
-        if point and not isinstance(
-            link.read({point.target: (VALUE,)}, 0).get(point.target, {}).get(VALUE), float
-        ):
+        if point is None:
+            continue
+        answer = link.read({point.target: (VALUE,)}, 0).get(point.target, {})
+        if not isinstance(answer.get(VALUE), float):
             problems.append(f"The {name} point, {point.target}, cannot be read.")
     return {"points": rows, "problems": problems, "enabled": sample.enabled if file.enable else None}
 
 
 def _row(file: PointsFile, name: str, declared: Declared | None, sample: Sample) -> dict[str, Any]:
     point = file.points[name]
-    row = dict.fromkeys(("value", "device_unit", "device_range", "commandable", "held_at")) | {
-        "unit": point.unit
-    }
+    row: dict[str, Any] = dict.fromkeys(("value", "device_unit", "device_range", "commandable", "held_at"))
+    row |= {"unit": point.unit}
     if declared is None:
         return row | {"problem": f"has no answer from {point.at}"}
     problem = declared.problem or sample.faults.get(name)

@@ -24,7 +24,7 @@ _POLL_S = 0.05
 
 
 class Stop:
-    """Set by a signal. A handler must take no lock, so this is a flag that waits are short enough to see."""
+    """Set by a signal. A signal handler must take no lock, so this is a plain flag, which `wait` polls."""
 
     reason: str | None = None
 
@@ -45,7 +45,7 @@ def stop_on_signals() -> Iterator[Stop]:
         stop.reason = signal.Signals(number).name
 
     ours = threading.current_thread() is threading.main_thread()
-    # nohup sets SIGHUP to be ignored, and means it.
+    # Under nohup, SIGHUP is ignored, and must stay so.
     wanted = [n for n in _SIGNALS if ours and (n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN)]
     earlier = {number: signal.signal(number, ask) for number in wanted}
     try:

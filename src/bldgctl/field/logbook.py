@@ -135,17 +135,18 @@ def on_grid(rows: pd.DataFrame) -> pd.DataFrame:
     return table.asfreq(pd.Timedelta(seconds=int(np.gcd.reduce(gaps))) if len(gaps) > 11 else STEP)
 
 
-def join_telemetry(building: Building, *, keep: Path | None = None, rehearsal: bool = False) -> int:
-    """Merge the pending readings, but for the file `keep`, into the telemetry. Returns the number of rows.
+def join_telemetry(building: Building, *, keep: Path | None = None, rehearsal: bool = False) -> None:
+    """Merge the pending readings, but for the file `keep`, into the telemetry.
 
-    If that fails they stay pending, and the next run tries again. A rehearsal does not displace synthetic
-    telemetry, as measurements do. One that was killed is known by its times, which are still to come.
+    If that fails they stay pending, and the next run tries again. Measured readings replace synthetic
+    telemetry, but those of a rehearsal join it. A rehearsal's clock runs ahead, so rows that are dated in the
+    future are taken to be from one that was killed.
     """
     folder = building.path / RUN
     paths = [path for path in log_files(folder, PENDING) if path != keep]
     try:
         rows = read_log(paths)
-        if joined := int(rows.drop(columns=[ACTIVE, ASSIGNED], errors="ignore").notna().any().any()):
+        if rows.drop(columns=[ACTIVE, ASSIGNED], errors="ignore").notna().any().any():
             rehearsal = rehearsal or rows.index[-1] > pd.Timestamp.now("UTC")
             stored = rehearsal and (building.path / TELEMETRY).exists()
             synthetic = stored and load_telemetry(building, fields.CONTROLLER).synthetic
@@ -155,5 +156,3 @@ def join_telemetry(building: Building, *, keep: Path | None = None, rehearsal: b
             path.replace(folder / READINGS / path.name)
     except (InputError, OSError) as error:
         log.warning("The readings stay in %s, and are not yet in the telemetry. %s", folder / PENDING, error)
-        return 0
-    return joined * len(rows)

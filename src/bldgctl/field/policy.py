@@ -20,6 +20,7 @@ from bldgctl.field.bacnet.points import BacnetPoint, PointsFile, field_of
 from bldgctl.field.clocks import Stop
 from bldgctl.field.safety import STEP, Fault, Occasion, SetpointLimit
 from bldgctl.field.site import BuildingCalendar
+from bldgctl.telemetry.notes import some
 from bldgctl.twin.model import load_twin
 
 log = logging.getLogger(__name__)
@@ -30,7 +31,7 @@ _RULES = ("current", "baseline", "g36", "recorded")
 
 class FieldPolicy(NamedTuple):
     start: Callable[[], Callable[[pd.Timestamp, dict[str, float]], Any]]
-    """Gives a `step(time, readings)` that remembers nothing."""
+    """Gives a new `step(time, readings)`, with no memory of earlier steps."""
     sets: Collection[str]
     limits: dict[str, SetpointLimit]
     """Of the setpoints that it may write."""
@@ -53,8 +54,7 @@ def load_policy(building: Building, policy: str, file: PointsFile) -> FieldPolic
         if name in controller.changes
     }
     if unset := [name for name in controller.changes if name not in file.points]:
-        more = f" and {len(unset) - 2} more" * (len(unset) > 2)
-        log.info("Not in the points file, and so left to the building: %s%s.", ", ".join(unset[:2]), more)
+        log.info("Not in the points file, and so left to the building: %s.", some(unset, 2))
     if not any(field_of(name) == fields.ZONE_TEMPERATURE for name in file.points):
         log.warning("The points file has no zone temperature, so the run cannot see a zone leave its band.")
     used = {
@@ -67,8 +67,14 @@ def load_policy(building: Building, policy: str, file: PointsFile) -> FieldPolic
         if name in limits
         or (not point.optional and (name in used or field_of(name) == fields.ZONE_TEMPERATURE))
     ]
-    # A copy of a controller that has not yet stepped has no memory, and shares what was slow to load.
-    return FieldPolicy(lambda: copy(controller).step, controller.changes, limits, needed, schedule.occasion)
+    return FieldPolicy(
+        # A copy of a controller that has not yet stepped has no memory, and shares what was slow to load.
+        start=lambda: copy(controller).step,
+        sets=controller.changes,
+        limits=limits,
+        needed=needed,
+        occasion=schedule.occasion,
+    )
 
 
 def _limit(name: str, controller: Controller, actions: Actions, schedule: BuildingCalendar) -> SetpointLimit:
@@ -88,7 +94,7 @@ def _limit(name: str, controller: Controller, actions: Actions, schedule: Buildi
         return SetpointLimit(low, high, high * actions.pressure.change_per_hour / actions.pressure.high)
     if field == fields.OUTSIDE_AIR_DAMPER:
         return SetpointLimit(
-            low, high, 100 * actions.outside_air.change_per_hour, schedule.least_damper(device)
+            low, high, 100 * actions.outside_air.change_per_hour, occupied_low=schedule.least_damper(device)
         )
     # A box's least airflow may fall while people are in only as far as the points file says.
     return SetpointLimit(low, high, math.inf, occupied_low=high)
@@ -105,13 +111,12 @@ def _narrowed(name: str, limit: SetpointLimit, point: BacnetPoint) -> SetpointLi
             f"`low` and `high` in {point.unit}, or change the bounds in control.yaml."
         )
     rate = math.inf if point.change_per_hour is None else point.change_per_hour * point.scale.factor
+    floor = limit.occupied_low if point.occupied_low is None else point.stored(name, point.occupied_low)
     return SetpointLimit(
         low=low,
         high=high,
         change_per_hour=min(limit.change_per_hour, rate),
-        occupied_low=limit.occupied_low
-        if point.occupied_low is None
-        else point.stored(name, point.occupied_low),
+        occupied_low=floor,
     )
 
 
@@ -148,8 +153,8 @@ class PolicyThread:
             wait([self._answer], 20)
 
     def _is_due(self, time: pd.Timestamp) -> bool:
-        on_time = self._asked_at is not None and self._asked_at.round(STEP) == time.round(STEP)
-        return self._interrupted or not on_time
+        same_step = self._asked_at is not None and self._asked_at.round(STEP) == time.round(STEP)
+        return self._interrupted or not same_step
 
     def _work(self, answer: Future[Any], time: pd.Timestamp, readings: dict[str, float], anew: bool) -> None:
         try:

@@ -35,6 +35,7 @@ from bldgctl.field.safety import STEP, Guard, Watch
 from bldgctl.field.sensors import Sensors
 from bldgctl.field.supervisor import Supervisor
 from bldgctl.field.trial.switchback import begin_switchback
+from bldgctl.telemetry.notes import some
 
 log = logging.getLogger(__name__)
 
@@ -57,15 +58,15 @@ def run(
     """Read a building over BACnet, log it, and ask a policy for setpoints, until stopped.
 
     Args:
-        name: the building; by default the one last worked on.
-        policy: any name that `evaluate` takes.
-        bacnet: the points file.
-        write: send the setpoints, through the safety layer. Without it the run is a shadow.
-        every: seconds between steps; by default 300, or as fast as a practice building goes.
-        steps: stop after this many; by default at Ctrl-C or SIGTERM.
-        switchback: let the policy have only the days that it draws by lot.
-        seed: of the draw; by default that of the trial under way, or 0.
-        root: the workspace.
+        name: The building; by default the one last worked on.
+        policy: Any name that `evaluate` takes.
+        bacnet: The points file.
+        write: Send the setpoints, through the safety layer. Without it the run is a shadow.
+        every: Seconds between steps; by default 300, or as fast as a practice building goes.
+        steps: Stop after this many; by default at Ctrl-C or SIGTERM.
+        switchback: Let the policy have only the days that it draws by lot.
+        seed: Of the draw; by default that of the trial under way, or 0.
+        root: The folder of buildings.
 
     Returns:
         The number of `steps`, of setpoints written (`writes`), and of steps at which a fault kept the policy
@@ -92,7 +93,7 @@ def run(
         loaded = load_policy(building, policy, file)
         if write and not loaded.limits:
             raise InputError(
-                f"{bacnet} has none of the setpoints of {policy} ({_some(list(loaded.sets))}) as a point "
+                f"{bacnet} has none of the setpoints of {policy} ({some(loaded.sets, 4)}) as a point "
                 "that can be written. Add one, or leave out --write."
             )
         _say_how(file, every, write=write, rehearsal=rehearsal, switchback=switchback)
@@ -122,9 +123,15 @@ def run(
 def check_bacnet(
     name: str | None = None, *, bacnet: str | os.PathLike[str], root: Root = None
 ) -> dict[str, Any]:
-    """Read each point of the file `bacnet` once, and compare its unit and range with the device's.
+    """Read each point once, and compare its unit and range with the device's. Nothing is written or logged.
 
-    Nothing is written or logged. The result has a row in `points` for each, and a list of `problems`.
+    Args:
+        name: The building; by default the one last worked on.
+        bacnet: The points file.
+        root: The folder of buildings.
+
+    Returns:
+        A row in `points` for each, with its value in the point's own unit, and a list of `problems`.
     """
     require_bacpypes()
     building, file = open_building(name, root), read_yaml(Path(bacnet), PointsFile)
@@ -135,7 +142,12 @@ def check_bacnet(
 def release(name: str | None = None, *, root: Root = None) -> dict[str, Any]:
     """Hand back the points that a killed run left in force, from its journal.
 
-    The result lists those `released`, and those still `unreleased` because their device did not answer.
+    Args:
+        name: The building; by default the one last worked on.
+        root: The folder of buildings.
+
+    Returns:
+        The points `released`, and those still `unreleased` because their device did not answer.
     """
     building = open_building(name, root)
     released: list[str] = []
@@ -194,17 +206,16 @@ def _recover(folder: Path) -> tuple[list[str], list[str]]:
         return [], []
     if folder.name == PRACTICE:  # its practice building may be long gone, and then holds nothing
         journal.timeout_s = min(journal.timeout_s, 2)
-    # Any port will do, and the run's own may have been taken since.
-    bind, addresses = f"{journal.bind.partition(':')[0]}:0", [point.at for point in journal.held.values()]
+    addresses = [point.at for point in journal.held.values()]
     try:
         opened = _open_link(journal.bind, addresses, journal.timeout_s)
-    except InputError:
-        opened = _open_link(bind, addresses, journal.timeout_s)
+    except InputError:  # the run's own port has been taken since, and any will do
+        opened = _open_link(f"{journal.bind.partition(':')[0]}:0", addresses, journal.timeout_s)
     with opened as link:
         commands = Commands(link, folder, journal, DEFAULT_PRIORITY)
         held = _let_go(commands)
     if done := [name for name in journal.held if name not in held]:
-        log.warning("An earlier run ended without releasing its points. Released now: %s.", _some(done))
+        log.warning("An earlier run ended without releasing its points. Released now: %s.", some(done, 4))
     if folder.name == PRACTICE:
         (folder / JOURNAL).unlink(missing_ok=True)
         return done, []
@@ -212,19 +223,16 @@ def _recover(folder: Path) -> tuple[list[str], list[str]]:
 
 
 def _let_go(commands: Commands | None) -> list[str]:
+    """Release every point, with a second try for any that fails. Returns those that are still held."""
     for _ in range(2):
         if commands and commands.held:
             commands.release()
     return list(commands.held) if commands else []
 
 
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
-
-
 def _still_held(building: Building, folder: Path, names: list[str]) -> str:
     return (
-        f"Still held, as the device did not take the release: {_some(names)}. When it answers, run "
+        f"Still held, as the device did not take the release: {some(names, 4)}. When it answers, run "
         f"`bldgctl run {building.name} --release`. Or release them at the workstation and delete "
         f"{folder / JOURNAL}."
     )
@@ -282,7 +290,7 @@ def _survey(sensors: Sensors, path: Path, *, write: bool) -> None:
     sensors.survey(file.points)
     if not sensors.declared:
         cure = "Start it with `bldgctl practice`" if file.clock else "Check `at`, `bind` and the firewall"
-        raise InputError(f"{path}: no device answers, at {_some(file.addresses)}. {cure}.")
+        raise InputError(f"{path}: no device answers, at {some(file.addresses, 4)}. {cure}.")
     if wrong := [f"{name} {each.problem}" for name, each in sensors.declared.items() if each.problem]:
         more = f" {len(wrong) - 1} more points are wrong: add --check to list them." * (len(wrong) > 1)
         raise InputError(f"{path}: {wrong[0]}.{more}")
@@ -294,7 +302,7 @@ def _survey(sensors: Sensors, path: Path, *, write: bool) -> None:
     if write and plain:
         log.warning(
             "Not commandable, so written with no priority and put back to the earlier value on release: %s.",
-            _some(plain),
+            some(plain, 4),
         )
 
 
@@ -315,7 +323,6 @@ def _clock(
 
 def _result(building: Building, policy: str, folder: Path, supervisor: Supervisor) -> dict[str, Any]:
     tally, commands = supervisor.tally, supervisor.commands
-    means = {name: [total / sums[0] for total in sums[1:]] for name, sums in tally.sums.items()}
     return {
         "name": building.name,
         "policy": policy,
@@ -329,13 +336,7 @@ def _result(building: Building, policy: str, folder: Path, supervisor: Superviso
         "last_fallback": tally.last_fault,
         "limited": tally.limited,
         "overridden": sorted(tally.overridden),
-        "setpoints": {
-            name: {
-                **last._asdict(),
-                **dict(zip(("building_mean", "policy_mean"), means.get(name, (None, None)), strict=True)),
-            }
-            for name, last in tally.last.items()
-        },
+        "setpoints": {name: last._asdict() | tally.sums[name].means() for name, last in tally.last.items()},
         "switchback": supervisor.trial and supervisor.trial.model_dump(mode="json"),
         "stopped_by": supervisor.stop.reason or "--steps",
         "log": str(folder),

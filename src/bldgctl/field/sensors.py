@@ -97,7 +97,8 @@ class Sensors:
                 values[name] = found
         switch = answers.get(file.enable.target, {}).get(VALUE) if file.enable else 1.0
         silent = frozenset(point.at for point in listed if point.target not in answers)
-        return Sample(values, faults, switch > 0.5 if isinstance(switch, float) else None, silent)
+        enabled = switch > 0.5 if isinstance(switch, float) else None
+        return Sample(values=values, faults=faults, enabled=enabled, silent=silent)
 
     def _reading(self, name: str, answer: Answer, time: pd.Timestamp) -> float | str | None:
         """The value, or what is wrong with it, or None while it is not yet known."""

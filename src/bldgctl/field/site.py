@@ -30,7 +30,7 @@ class BuildingCalendar:
 
     @property
     def _like_a_twin(self) -> Twin:
-        """The calendar and the tariff use nothing of a twin that this class lacks."""
+        """With no twin, this stands in for one: `calendar` and `rates` read only attributes that it has."""
         return self._twin or cast(Twin, self)
 
     def dates(self, index: pd.DatetimeIndex) -> dict[str, NDArray[Any]]:

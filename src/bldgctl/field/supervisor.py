@@ -2,7 +2,7 @@
 
 import logging
 import time as clock
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -25,6 +25,26 @@ SHADOW, IN_CONTROL, OWN_DAY = "shadow", "policy", "building's day"
 
 
 @dataclass
+class SetpointSums:
+    """Of one setpoint, over the steps at which the building had a value and the policy was allowed one."""
+
+    steps: int = 0
+    building: float = 0.0
+    allowed: float = 0.0
+
+    def add(self, building: float, allowed: float) -> None:
+        self.steps += 1
+        self.building += building
+        self.allowed += allowed
+
+    def means(self) -> dict[str, float | None]:
+        return {
+            "building_mean": self.building / self.steps if self.steps else None,
+            "policy_mean": self.allowed / self.steps if self.steps else None,
+        }
+
+
+@dataclass
 class RunTally:
     steps: int = 0
     active_steps: int = 0
@@ -34,8 +54,7 @@ class RunTally:
     limited: int = 0
     """Setpoints that the safety layer changed."""
     overridden: set[str] = field(default_factory=set)
-    sums: dict[str, list[float]] = field(default_factory=dict)
-    """For each setpoint: its steps, and the sums of the building's values and of those allowed."""
+    sums: defaultdict[str, SetpointSums] = field(default_factory=lambda: defaultdict(SetpointSums))
     last: dict[str, Decision] = field(default_factory=dict)
 
 
@@ -88,6 +107,7 @@ class Supervisor:
         self._record(now.time, sample, decisions if acting else {}, due=due, acting=acting)
 
     def _waiting(self, time: pd.Timestamp) -> bool:
+        """Whether the last fault is too recent for the policy to resume. The enable point needs no wait."""
         if self._fault is None or self._fault[1].kind == "enable":
             return False
         return time - self._fault[0] < pd.Timedelta(minutes=self.file.safety.resume_minutes)
@@ -123,10 +143,12 @@ class Supervisor:
             if each.allowed is not None and each.building is not None:
                 point = self.file.points[name]
                 value, present = point.native(name, each.allowed), point.native(name, each.building)
-                wanted[name] = Command(point.target, value, present)
+                wanted[name] = Command(target=point.target, value=value, present=present)
         if beat := self.file.heartbeat:
             count = self.tally.active_steps + 1
-            wanted[HEARTBEAT] = Command(beat.target, count % 2 if beat.is_binary else count % 100, 0)
+            wanted[HEARTBEAT] = Command(
+                target=beat.target, value=count % (2 if beat.is_binary else 100), present=0
+            )
         problem = self.commands.command(wanted, self.patience_s)
         self.tally.overridden |= set(self.commands.overridden)
         return Fault("write", problem) if problem else None
@@ -161,8 +183,7 @@ class Supervisor:
         tally.last |= decisions
         for name, each in decisions.items():
             if each.asked is not None and each.allowed is not None and each.building is not None:
-                steps, building, allowed = tally.sums.get(name, (0, 0, 0))
-                tally.sums[name] = [steps + 1, building + each.building, allowed + each.allowed]
+                tally.sums[name].add(each.building, each.allowed)
                 tally.limited += abs(each.asked - each.allowed) > 1e-3
         changed, self._state = state != self._state, state
         if not (due and self._fault) and (changed or clock.monotonic() - self._shown_at > 10):

@@ -83,7 +83,7 @@ def run_plan(
     scheduler: str | None = None,
     root: Root = None,
 ) -> dict[str, Any]:
-    """Each building's stages in order, and the buildings side by side."""
+    """Run each building's stages in order, and the buildings side by side."""
     folder, began = workspace(root).resolve(), time.monotonic()
     buildings = {name: Building(folder / name) for name in plan}
     outcomes: dict[str, list[Outcome]] = {name: [] for name in plan}
@@ -96,7 +96,8 @@ def run_plan(
         def start(name: str) -> None:
             number = len(outcomes[name])
             attempts[name, number] += 1
-            future = submit(Job(buildings[name], plan[name][number], Path.cwd(), again))
+            job = Job(building=buildings[name], stage=plan[name][number], folder=Path.cwd(), again=again)
+            future = submit(job)
             future.add_done_callback(lambda done: finished.put((name, done)))
 
         # The largest go first, so that none is left to run alone at the end.

@@ -56,15 +56,19 @@ def practice(
     """Serve a building on 127.0.0.1 until its days have run, or Ctrl-C. An earlier practice log is set aside.
 
     Args:
-        name: the building; by default the one last worked on.
-        start: the first day.
-        days: how many.
+        name: The building; by default the one last worked on.
+        start: The first day.
+        days: How many.
         backend: `reduced` for the twin, or `energyplus`; by default the latter if the building has a model.
-        port: the device's UDP port; 0 takes a free one.
-        speed: times real time; by default it keeps in step with the `run` that reads it.
-        seed: of the twin's occupants.
-        root: the workspace.
-        on_ready: called with the points file, once the device answers.
+        port: The device's UDP port; 0 takes a free one.
+        speed: Times real time; by default it keeps in step with the `run` that reads it.
+        seed: Of the twin's occupants.
+        root: The folder of buildings.
+        on_ready: Called with the points file, once the device answers.
+
+    Returns:
+        The path of its `points` file, the five-minute `steps` that it ran, and the number of `takeovers` by
+        its local logic.
     """
     if not 1 / 288 <= days <= 366:
         raise InputError(f"--days must cover at least one step and at most 366 days, not {days:g}.")
@@ -74,7 +78,7 @@ def practice(
     from bldgctl.field.bacnet.device import PracticeDevice
 
     building = open_building(name, root)
-    backend = backend or BACKENDS[(building.path / ENERGYPLUS).exists()]
+    backend = backend or ("energyplus" if (building.path / ENERGYPLUS).exists() else "reduced")
     if backend not in BACKENDS:
         raise InputError(f"There is no backend '{backend}' to practise on. {suggest(backend, BACKENDS)}")
     first = parse_time(start or START, building.config().timezone)
@@ -95,15 +99,13 @@ def practice(
         log.info(
             "Serving %s (%s, not a real building) at %s:%d, for %g days from %s. In another terminal, run "
             "`bldgctl run %s --policy g36 --bacnet %s --write --switchback`.",
-            *(
-                building.name,
-                backend,
-                *device.own,
-                days,
-                f"{first:%F}",
-                building.name,
-                shlex.quote(str(points)),
-            ),
+            building.name,
+            backend,
+            *device.own,
+            days,
+            f"{first:%F}",
+            building.name,
+            shlex.quote(str(points)),
         )
         if on_ready:
             on_ready(points)

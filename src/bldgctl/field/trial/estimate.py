@@ -76,17 +76,18 @@ class CostRatio(NamedTuple):
 
 class _Candidate(NamedTuple):
     without: Floats
-    """[day, term]. With `acted`: the terms of each day if the building had had it, and if the policy had."""
+    """[day, term]: the design matrix if the building had had every day."""
     acted: Floats
+    """The same if the policy had."""
     log_link: bool
     names: list[str]
 
 
 class _Regression(NamedTuple):
     costs: Floats
-    """[without the policy or with it, day]"""
+    """[side, day]: the predicted cost without the policy, and with it."""
     weights: Floats
-    """[the same, day used]. Times `residuals`: what each sum would lose if that day were left out."""
+    """[side, day used]: a day's influence. Times its residual, it is what the side's sum loses without it."""
     residuals: Floats
     """Of each day, from the fit to the others."""
     size: int
@@ -194,7 +195,7 @@ def _curves(
 ) -> Iterator[_Candidate]:
     for design, names in _designs(days, used, kinds, extras=extras):
         without, acted = (np.column_stack([design, np.full(len(used), side)]) for side in (0.0, 1.0))
-        yield _Candidate(without, acted, True, names)
+        yield _Candidate(without=without, acted=acted, log_link=True, names=names)
 
 
 def _lines(days: TrialDays, cost: Floats) -> Iterator[_Candidate]:
@@ -214,7 +215,7 @@ def _lines(days: TrialDays, cost: Floats) -> Iterator[_Candidate]:
                 if (number, place) == (0, 0) or 3 * (design.shape[1] + len(own)) <= used.sum():
                     without, acted = (np.column_stack([design, *(side * k for k in own)]) for side in (0, 1))
                     names = ["kind of day"] * bool(kinds) + ["heating and cooling degrees"] * (len(load) > 1)
-                    yield _Candidate(without, acted, False, names)
+                    yield _Candidate(without=without, acted=acted, log_link=False, names=names)
 
 
 def _designs(

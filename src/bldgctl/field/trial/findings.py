@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from bldgctl.telemetry.notes import some
+
 
 def findings(result: Mapping[str, Any]) -> Iterator[str]:
     data = "a practice building, " * result["practice"] + f"{result['data']} data"
@@ -31,10 +33,8 @@ def findings(result: Mapping[str, Any]) -> Iterator[str]:
     else:
         yield "Discomfort: not known, for lack of zone temperatures in comfort hours."
     yield _promised(result)
-    meters = result["meters"]
-    more = f" and {len(meters) - 4} more" * (len(meters) > 4)
     terms = ", ".join(result["adjusted_for"]) or "nothing"
-    yield f"Adjusted for: {terms}. Meters: {', '.join(meters[:4])}{more}."
+    yield f"Adjusted for: {terms}. Meters: {some(result['meters'], 4)}."
 
 
 def _range(ends: Sequence[float], form: str = ".1f") -> str:

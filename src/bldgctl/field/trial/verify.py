@@ -76,12 +76,12 @@ def verify(
     """Estimate what a policy saved, from days on which it ran and days on which it did not.
 
     Args:
-        name: the building; by default the one last worked on.
+        name: The building; by default the one last worked on.
         span: `A/B`, the days to use; by default the whole of the latest trial.
-        washout_hours: how much to leave out after a switch, for the heat that the building has stored.
-        policy: the name in `evaluate`'s result to compare with; by default the one that `run` recorded.
-        practice: use the practice building's log, even if the telemetry holds a trial.
-        root: the workspace.
+        washout_hours: How much to leave out after a switch, for the heat that the building has stored.
+        policy: The name in `evaluate`'s result to compare with; by default the one that `run` recorded.
+        practice: Use the practice building's log, even if the telemetry holds a trial.
+        root: The folder of buildings.
 
     Returns:
         `saving_pct` of the energy cost, its 95% interval `saving_ci_pct`, and the `days` used. With too few
@@ -135,7 +135,10 @@ def _trial_log(building: Building, practice: bool) -> TrialLog:
             table = fresh
         if ACTIVE in table:
             real = TrialLog(
-                table, bool(stored and stored.synthetic), False, read_switchback(building.path / RUN)
+                table=table,
+                synthetic=bool(stored and stored.synthetic),
+                practice=False,
+                record=read_switchback(building.path / RUN),
             )
             if (table[ACTIVE] > 0).any():
                 return real
@@ -143,7 +146,12 @@ def _trial_log(building: Building, practice: bool) -> TrialLog:
         if not practice:
             log.info("The building has had no trial, so its practice building's log is used.")
         by_twin = (building.read_result(f"{PRACTICE}/{SERVED}") or {}).get("backend") != "energyplus"
-        return TrialLog(on_grid(rows), by_twin, True, read_switchback(building.path / PRACTICE))
+        return TrialLog(
+            table=on_grid(rows),
+            synthetic=by_twin,
+            practice=True,
+            record=read_switchback(building.path / PRACTICE),
+        )
     if real:
         return real
     raise InputError(
@@ -236,9 +244,8 @@ def _measure(
         "meters": [*meters[0], *meters[1]],
     }
     if min(sides) < LEAST_DAYS:
-        left_out = f" Left out as holidays, mixed or incomplete: {result['days_left_out']}." * (
-            result["days_left_out"] > 2
-        )
+        dropped = result["days_left_out"]
+        left_out = f" Left out as holidays, mixed or incomplete: {dropped}." if dropped > 2 else ""
         return result | {
             "more_days": sum(max(LEAST_DAYS - side, 0) for side in sides),
             "reason": f"Too few days: {sides[0]} with the policy and {sides[1]} without, and each side needs "

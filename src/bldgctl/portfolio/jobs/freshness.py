@@ -49,7 +49,7 @@ class Receipt:
         self._inputs = _digest(building, stage, folder) if self._output else None
 
     def earlier(self) -> dict[str, Any] | None:
-        """None if the stage must run; else `gate`, the message of a gate that it failed, or None."""
+        """None if the stage must run. Otherwise `gate` is the message of a gate that it failed, if any."""
         building, output = self._building, self._output
         if output is None or not (building.path / output).exists() or output in stale_results(building):
             return None

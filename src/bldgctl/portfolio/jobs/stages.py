@@ -8,8 +8,21 @@ from typing import NamedTuple, Self
 from bldgctl.errors import InputError, suggest
 
 COMMANDS = (
-    *("label", "import", "fetch", "status", "synthesize", "simulate", "calibrate", "predict"),
-    *("train sac", "train iql", "train modnn", "train lstm", "evaluate", "report", "export"),
+    "label",
+    "import",
+    "fetch",
+    "status",
+    "synthesize",
+    "simulate",
+    "calibrate",
+    "predict",
+    "train sac",
+    "train iql",
+    "train modnn",
+    "train lstm",
+    "evaluate",
+    "report",
+    "export",
 )
 _REFUSED = ("--root", "--help", "--web")
 

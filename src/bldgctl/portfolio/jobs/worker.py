@@ -7,7 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -89,16 +89,18 @@ def _run(job: Job, tether: int) -> Outcome:
     code, lines, result = ended.returncode, ended.stderr.splitlines(), None
     with suppress(ValueError, IndexError):  # a policy of the user's may print before the result
         result = json.loads(ended.stdout.splitlines()[-1])
-    details = round(time.monotonic() - began, 1), tuple(lines), result
+    outcome = partial(
+        Outcome, seconds=round(time.monotonic() - began, 1), messages=tuple(lines), result=result
+    )
     if code == 0:
-        return Outcome("done", None, *details)
+        return outcome("done")
     if code < 0:
-        return Outcome("lost", f"Its process was killed by signal {-code}. Check the free memory.", *details)
+        return outcome("lost", f"Its process was killed by signal {-code}. Check the free memory.")
     if code == 1 and (gate := re.search(r"^Gate failed: (.*)", ended.stderr, re.MULTILINE)):
-        return Outcome("gate failed", gate[1], *details)
+        return outcome("gate failed", gate[1])
     if error := re.search(r"^Error: (.*)", ended.stderr, re.MULTILINE):
-        return Outcome("failed", error[1], *details)
-    return Outcome("failed", " ".join([f"It ended with code {code}.", *lines[-1:]]), *details)
+        return outcome("failed", error[1])
+    return outcome("failed", " ".join([f"It ended with code {code}.", *lines[-1:]]))
 
 
 def _scores(building: Building) -> dict[str, Any]:

@@ -23,7 +23,7 @@ PAPER = {
     "SB10": (86_150, 4, 231),
     "SB11": (58_217, 4, 101),
 }
-"""Square feet, floors and devices, from the paper's table of buildings."""
+"""Square feet, floors and devices, from the table of buildings in the Smart Buildings paper."""
 VAV_SHARE = 2 / 3
 """Of a preset's devices. The paper does not say what kinds they are."""
 PLACES = (
@@ -59,7 +59,9 @@ class Design:
         timezone, latitude, longitude = PLACES[random.integers(len(PLACES))]
         low = 20 + int(random.integers(4)) / 2
         return {
-            **{"timezone": timezone, "latitude": latitude, "longitude": longitude},
+            "timezone": timezone,
+            "latitude": latitude,
+            "longitude": longitude,
             "north_deg": int(random.integers(-180, 180)),
             "floor_height_m": round(random.uniform(2.8, 4.0), 1),
             "schedule": {
@@ -114,6 +116,14 @@ def paper_designs() -> list[Design]:
         handlers = math.ceil(zones / 50)
         sensors = devices - zones - handlers - 1
         designs.append(
-            Design(f"synthetic-{name}", seed, square_feet * foot**2, floors, zones, handlers, sensors)
+            Design(
+                name=f"synthetic-{name}",
+                seed=seed,
+                area_m2=square_feet * foot**2,
+                floors=floors,
+                zones=zones,
+                handlers=handlers,
+                sensors=sensors,
+            )
         )
     return designs

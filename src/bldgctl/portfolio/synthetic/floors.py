@@ -1,4 +1,4 @@
-"""Seeded synthetic floors with known rooms. `sketch.py` draws them."""
+"""Seeded synthetic floors with known rooms. Doors and windows serve tests/sketch.py, which draws them."""
 
 import math
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ MIN_ROOM_M2 = 8.0
 
 
 class Rectangle(NamedTuple):
-    """Metres from the floor's top left, along the middles of walls. A stretch of wall is a flat box."""
+    """Metres from the floor's top left, along the middles of walls. A wall has no width or no height."""
 
     left: float
     top: float

@@ -37,11 +37,17 @@ def generate(
     scheduler: str | None = None,
     root: Root = None,
 ) -> dict[str, Any]:
-    """Add the synthetic buildings of `count` seeds from `seed` on, and with `paper` the eleven presets.
+    """Add synthetic buildings to the workspace. A building or telemetry that exists is left as it is.
 
     Args:
-        days: Of synthetic telemetry for each. A building or telemetry that exists is left as it is.
+        count: How many to draw at random.
+        paper: Also add eleven that have the sizes of the Smart Buildings Control Suite's.
+        days: Of synthetic telemetry for each; 0 for none.
+        seed: Of the first building. Each further one has the next.
         jobs, scheduler, root: As for `run_portfolio`.
+
+    Returns:
+        A row in `buildings` for each, with its size and whether it is `new`.
     """
     if not 0 <= count <= MOST or not (count or paper):
         raise InputError(f"Say how many buildings to generate, from 1 to {MOST:,}, or give --paper.")
