@@ -50,7 +50,7 @@ def export(
     seed: int = 0,
     root: Root = None,
 ) -> dict[str, Any]:
-    """Write the telemetry, or a simulation of `policy`, as the paper's matrices or as a Minari dataset.
+    """Write the telemetry, or a simulation of `policy`, as four matrices or as a Minari dataset.
 
     Args:
         name: The building; by default the one last worked on.
@@ -59,7 +59,11 @@ def export(
         start, days: The period; by default all the telemetry.
         policy: Simulate this policy, in place of exporting the telemetry.
         force: Replace an earlier export.
-        seed, root: As for every command.
+        seed: Draws the people of a simulation.
+        root: The folder of buildings.
+
+    Returns:
+        The `files` written, their `rows` and `step_s`, and for Minari the number of `episodes`.
     """
     building = open_building(name, root)
     folder = building.path / "export" if out is None else Path(out)
@@ -129,7 +133,8 @@ def _simulated(twin: Twin, settings: Settings, start: str, days: float, policy: 
     }
     action = action.join(table[[n for n in table if n.rpartition("@")[2] in others and n not in action]])
     info = _reward_info(twin, _AsLogged(table), inputs)
-    return Matrices(table, action, info, _reward(settings, run.score, run.series.rates, inputs, run.index))
+    reward = _reward(settings, run.score, run.series.rates, inputs, run.index)
+    return Matrices(observation=table, action=action, reward_info=info, reward=reward)
 
 
 class _AsLogged(Logs):
@@ -171,7 +176,9 @@ def _recorded(twin: Twin, settings: Settings, table: pd.DataFrame, step: pd.Time
     action = _actions(table)
     if action.empty:
         log.warning("No supply air or water temperature is logged, so the action matrix has no columns.")
-    return Matrices(table, action, _reward_info(twin, logs, inputs), reward)
+    return Matrices(
+        observation=table, action=action, reward_info=_reward_info(twin, logs, inputs), reward=reward
+    )
 
 
 def _actions(table: pd.DataFrame) -> pd.DataFrame:
@@ -232,4 +239,5 @@ def _reward(
         _DISCOMFORT: scored.discomfort_kh,
         "total_occupancy": inputs.people.sum(-1),
     }
+    # Adding 0 turns -0 into 0.
     return pd.DataFrame({name: np.asarray(values) + 0.0 for name, values in columns.items()}, index=index)

@@ -1,4 +1,4 @@
-"""Writing episodes as the paper's four matrices."""
+"""Writing episodes as the four matrices of the Smart Buildings Control Suite."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -30,10 +30,10 @@ def check_target(folder: Path, format: str, force: bool) -> None:
         raise InputError(f"There is no format '{format}'. {suggest(format, FORMATS)}")
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give --out a folder.")
-    names = ["data"] if format == "minari" else [*_file_names(format), METADATA]
-    taken = [name for name in names if (folder / name).exists()]
+    paths = [folder / "data"] if format == "minari" else target_files(folder, format)
+    taken = [path for path in paths if path.exists()]
     if taken and not force:
-        raise InputError(f"{folder / taken[0]} exists. Choose another --out, or add --force to replace it.")
+        raise InputError(f"{taken[0]} exists. Choose another --out, or add --force to replace it.")
     if taken and format == "minari" and not (folder / "data" / "metadata.json").exists():
         raise InputError(f"{folder / 'data'} is not a Minari dataset, so it stays. Choose another --out.")
 

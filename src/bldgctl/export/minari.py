@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from bldgctl.errors import InputError
 from bldgctl.export.matrices import Matrices
+from bldgctl.telemetry.notes import some
 
 log = logging.getLogger(__name__)
 
@@ -48,11 +49,13 @@ def write_minari(
             "--format csv, or export a simulation with --policy baseline."
         )
     usable = reward.notna() & matrices.action.notna().any(axis=1)
-    observation, action = (_mostly_present(matrix, usable) for matrix in matrices[:2])
+    observation, action = (
+        _mostly_present(matrix, usable) for matrix in (matrices.observation, matrices.action)
+    )
     seen = observation.notna().all(axis=1)
     episodes = _episodes(seen, usable & seen & action.notna().all(axis=1), step, timezone)
     if not episodes or observation.empty or action.empty:
-        raise InputError("No two rows in a row are complete. Choose another --start, or use --format csv.")
+        raise InputError("No two consecutive rows are complete. Choose another --start, or use --format csv.")
     buffers = [
         EpisodeBuffer(
             id=number,
@@ -102,8 +105,7 @@ def write_minari(
 def _mostly_present(matrix: pd.DataFrame, rows: pd.Series) -> pd.DataFrame:
     keep = matrix[rows].notna().mean() >= LEAST_COVERAGE
     if dropped := list(matrix.columns[~keep]):
-        more = f" and {len(dropped) - 5} more" if dropped[5:] else ""
-        log.warning("Left out, being blank in over a tenth of the steps: %s%s.", ", ".join(dropped[:5]), more)
+        log.warning("Left out, being blank in over a tenth of the steps: %s.", some(dropped, 5))
     return matrix.loc[:, keep]
 
 

@@ -1,4 +1,4 @@
-"""Whether a model responds to heat as a building does: the paper's TRV and MMD."""
+"""Whether a model responds to heat as a building does: temperature response violation, and MMD."""
 
 from typing import Any, ClassVar
 
@@ -67,8 +67,10 @@ def extremes(
     heat_w: Series,
     peak_w: PerZone,
 ) -> Float[Array, "3 T Z"]:
-    """Temperatures with full cooling, with `heat_w`, and with full heating. `heat_w` covers the last rows
-    of the series, and its first row is the start.
+    """Zone temperatures in °C with full cooling, with `heat_w`, and with full heating.
+
+    `heat_w` covers the last rows of the series, and its first row is the start. Full is `peak_w`, or `heat_w`
+    where that is larger.
     """
     start, heat = len(recorded.zone_c) - len(heat_w), heat_w[1:]
     past, seen = jax.tree.map(lambda series: series[: start + 1], (inputs, recorded))

@@ -18,7 +18,7 @@ Shifts = dict[str, Array]
 """How far each value is from its default; all 0 before training."""
 
 SHARED = ("reheat_effectiveness", "radiator_output", "input_delay", "opening_temperature", "opening_ratio")
-"""A scale on airflow would only repeat a network's own gain."""
+"""Building-wide. There is no scale on airflow, which would only repeat a network's own gain."""
 BY_ZONE = ("zone_reheat", "zone_radiator")
 FLOW = "max_flow_m3s"
 

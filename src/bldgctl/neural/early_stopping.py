@@ -62,8 +62,16 @@ def fit(
     steps: int,
     advance: Callable[[float], None],
 ) -> StoppedFit:
-    """Train for at most `steps`. There is a scorer of weights for each of the k folds, and each item of
-    `batches` has the k + 1 copies along its first axis.
+    """Train for at most `steps`, and return the weights of the copy that saw every fold.
+
+    Args:
+        weights: Where every copy starts.
+        loss: What is minimised.
+        shared: The data that `loss` gets for every copy.
+        batches: Each item has the k + 1 copies along its first axis.
+        scorers: For each of the k folds, the error of some weights on it.
+        steps: The most gradient steps.
+        advance: Called with 1 after each step.
     """
     leaves, tree = jax.tree.flatten(jax.device_get(weights))
     vector, ends = np.concatenate(leaves, None), np.cumsum([leaf.size for leaf in leaves])
@@ -74,7 +82,7 @@ def fit(
 
     start = (vector, vector, _optimiser.init(vector))
     state = jax.tree.map(lambda leaf: np.stack([leaf] * (len(scorers) + 1)), start)
-    best, to_beat, waited = StoppedFit(weights, 0, []), np.inf, 0
+    best, to_beat, waited = StoppedFit(weights=weights, steps=0, folds=[]), np.inf, 0
     for done in range(1, steps + 1):
         # Waiting keeps batches from piling up in memory.
         state = jax.block_until_ready(_step(loss, weights, state, shared, next(batches)))
@@ -85,7 +93,8 @@ def fit(
         scores = [score(own) for score, own in zip(scorers, denied, strict=True)]
         waited += 1
         if np.mean(scores) < to_beat:
-            best, to_beat, waited = StoppedFit(whole, done, scores), BETTER * float(np.mean(scores)), 0
+            best = StoppedFit(weights=whole, steps=done, folds=scores)
+            to_beat, waited = BETTER * float(np.mean(scores)), 0
         if waited == PATIENCE:
             break
     return best

@@ -1,4 +1,4 @@
-"""The paper's baseline: one LSTM that sees everything and knows no physics."""
+"""The baseline for ModNN: one LSTM that sees everything and knows no physics."""
 
 from typing import ClassVar, NamedTuple
 

@@ -34,7 +34,7 @@ SURPRISE_K = 1.0
 class ModnnLoads(NamedTuple):
     features: Float[Array, "feature"]
     heat_w: ByNode
-    """With what would come from outside to a node at the mean zone temperature."""
+    """Includes the conduction from outside that a node would get at the mean zone temperature."""
 
 
 class ModnnState(NamedTuple):

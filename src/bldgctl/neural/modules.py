@@ -122,8 +122,9 @@ class Adjacency(eqx.Module):
 
 
 class Encoder(eqx.Module):
-    """Turns the errors of the steps before a forecast into hidden state: the temperatures of the masses,
-    and two unexplained loads, one that soon fades and one that lasts.
+    """Turns the errors of the steps before a forecast into hidden state.
+
+    That is the temperatures of the masses, and two unexplained loads: one that soon fades and one that lasts.
     """
 
     settling: Zoned
@@ -134,8 +135,10 @@ class Encoder(eqx.Module):
         self.settling, self.uptake, self.memory = Zoned(NODES - 1, zones), Zoned(2, zones), Zoned(2, zones)
 
     def __call__(self, step_s: float) -> tuple[Array, Array, Array]:
-        """For one step: the share of an error that each mass takes, the share of the heat behind it that
-        each load takes, and the share of each load that is left.
+        """Three shares, for one step of `step_s`.
+
+        They are of a temperature error that each mass takes, of the heat behind it that each load takes, and
+        of each load that is left.
         """
         return (
             -jnp.expm1(-self.settling.times(0.2, 0.05)),

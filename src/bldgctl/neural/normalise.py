@@ -38,8 +38,19 @@ class Scales(NamedTuple):
 
     @classmethod
     def blank(cls, zones: int) -> "Scales":
-        shapes = (FEATURES, FEATURES, (), (), zones, zones, zones, (zones, zones))
-        return cls(*(np.zeros(shape, np.float32) for shape in shapes))  # type: ignore[arg-type]
+        def zeros(*shape: int) -> Any:
+            return np.zeros(shape, np.float32)
+
+        return cls(
+            middle=zeros(FEATURES),
+            per_unit=zeros(FEATURES),
+            zone_c=zeros(),
+            outside_c=zeros(),
+            floor_m2=zeros(zones),
+            mean_heat_w=zeros(zones),
+            peak_heat_w=zeros(zones),
+            contact_m2=zeros(zones, zones),
+        )
 
 
 def sunshine(inputs: Inputs) -> Float[Array, "5"]:

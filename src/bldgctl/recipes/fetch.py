@@ -39,6 +39,7 @@ log = logging.getLogger(__name__)
 FETCHED = "fetched.json"
 """The credit for a fetched building, and the hash of each file as fetch wrote it."""
 POINTS = "points.yaml"
+_ROLES = ("plan", "archive", "telemetry")
 
 
 def fetch(
@@ -54,11 +55,10 @@ def fetch(
     """Make a public building ready to calibrate, and return its status.
 
     Args:
-        name: A public or an EnergyPlus building. Any other needs a `source` that is a Smart Buildings
-            archive.
+        name: A public or an EnergyPlus building. Any other needs a Smart Buildings archive as `source`.
         source: A local copy or a mirror's address, used in place of the published ones.
         root: The folder of buildings.
-        span: The period to take from an archive, or to simulate.
+        span: `A/B`, the period to take from an archive, or to simulate.
         force: Replace files that have been changed since an earlier fetch.
         climate: Where to place an EnergyPlus building.
         save_as: Its name in the workspace.
@@ -140,9 +140,6 @@ def fetch_reference(
     return status(building.name, root=building.path.parent)
 
 
-_ROLES = ("plan", "archive", "telemetry")
-
-
 def _archive_recipe(building: Building) -> Recipe:
     name, plan = building.name, shlex.quote(str(building.path / PLAN))
     return Recipe(
@@ -215,13 +212,11 @@ def _check_split(building: Building, split: SplitConfig, source: Source) -> None
         log.warning(
             "%s has no archive, so %s has its plan and weather but no telemetry, and a VAV in each room. "
             "`bldgctl synthesize %s --start %s --days %d` makes synthetic telemetry to stand in for it.",
-            *(
-                source,
-                building.name,
-                building.name,
-                spans[0].start.date(),
-                (spans[-1].end - spans[0].start).days,
-            ),
+            source,
+            building.name,
+            building.name,
+            spans[0].start.date(),
+            (spans[-1].end - spans[0].start).days,
         )
         return
     table = load_telemetry(building).table.filter(like=ZONE_TEMPERATURE)
@@ -235,7 +230,7 @@ def _check_split(building: Building, split: SplitConfig, source: Source) -> None
 
 
 def _install(staged: Building, building: Building, credit: str, force: bool) -> None:
-    """Move the files in. One that has changed since the last fetch stays, unless there is a newer one."""
+    """Move the files in. An edited file stays if the recipe's is unchanged; otherwise it takes `force`."""
     new = {
         path.relative_to(staged.path).as_posix(): sha256(path)
         for path in sorted(staged.path.rglob("*"))
@@ -243,8 +238,8 @@ def _install(staged: Building, building: Building, credit: str, force: bool) -> 
     }
     with building.writing():
         last = (building.read_result(FETCHED) or {}).get("files", {})
-        # Telemetry belongs with the devices, so it cannot outlast them just because there is none newer.
-        # Nor can the mark of a simulated building.
+        # Old telemetry and an old EnergyPlus record would not match the new devices, so they count as
+        # replaced even if this fetch brings none.
         present = [
             file for file in {**new, TELEMETRY: None, ENERGYPLUS: None} if (building.path / file).exists()
         ]

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
+from bldgctl.telemetry.notes import some
+
 
 class Paragraph(NamedTuple):
     words: str
@@ -84,10 +86,6 @@ def interval(ends: Sequence[float] | None) -> str | None:
 
 def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'s' * (amount != 1)}"
-
-
-def some(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def spans_text(spans: Iterable[str]) -> str:

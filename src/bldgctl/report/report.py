@@ -111,7 +111,7 @@ def _write(building: Building, state: Mapping[str, Any], page: Path) -> dict[str
 
 
 def _opening(building: Building, state: Mapping[str, Any], warnings: list[str]) -> list[Section]:
-    """The three questions, once there is a result to ask them of. Later sections warn of their own files."""
+    """The summary at the top of the page, once there is a result to summarise."""
     name, results = shlex.quote(building.name), {result["file"]: result for result in state["results"]}
     if not any((building.path / file).exists() for file in (CALIBRATION, RECOMMENDATION, EVALUATION)):
         return []
@@ -123,9 +123,12 @@ def _opening(building: Building, state: Mapping[str, Any], warnings: list[str]) 
         ("What it saves", saving_blocks, saving, "evaluate" if saving == EVALUATION else "recommend"),
     ):
         found = results.get(file, {"data": None, "why": []})
-        sections.append(Section(verb, title, found["data"], found["why"], f"bldgctl {verb} {name}"))
+        sections.append(
+            Section(verb, title, data=found["data"], stale=found["why"], command=f"bldgctl {verb} {name}")
+        )
         said = _fill(sections[-1], partial(blocks, building), building.name)
-        warnings += said if blocks is change_blocks else []
+        if blocks is change_blocks:  # the other files have later sections, which warn of them
+            warnings += said
     return sections
 
 
@@ -134,7 +137,9 @@ def _stages(building: Building, state: Mapping[str, Any]) -> Iterator[_ReportPar
 
     def of_file(file: str, key: str, title: str, verb: str, blocks: Callable[[], Blocks]) -> _ReportPart:
         found = results.get(file, {"data": None, "why": ["it cannot be read"]})
-        section = Section(key, title, found["data"], found["why"], f"bldgctl {verb} {name}")
+        section = Section(
+            key, title, data=found["data"], stale=found["why"], command=f"bldgctl {verb} {name}"
+        )
         return _ReportPart(section, blocks if (building.path / file).exists() else None)
 
     yield _ReportPart(
@@ -190,7 +195,13 @@ def _png(picture: Picture, section: Section, name: str) -> Png:
         content, format="png", metadata={"Software": _SOFTWARE, "Title": picture.name, "Description": footer}
     )
     width_px = round(figure.get_figwidth() * _CSS_PX_PER_IN)
-    return Png(picture.name, picture.title, picture.caption, width_px, content.getvalue())
+    return Png(
+        name=picture.name,
+        title=picture.title,
+        caption=picture.caption,
+        width_px=width_px,
+        content=content.getvalue(),
+    )
 
 
 def _save(pictures: Sequence[Png], folder: Path) -> list[Path]:

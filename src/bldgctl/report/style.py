@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import get_font_names
 from matplotlib.ticker import MaxNLocator
 
-INK, FAINT, RULE = "#1c2430", "#5b6675", "#d3d9e0"
+INK, FAINT = "#1c2430", "#5b6675"
 BLUE, ORANGE, GREEN, RED, PALE_BLUE = "#1460c4", "#e67700", "#2b8a3e", "#b3261e", "#c9dcf5"
 WIDTH_IN, DPI = 10.0, 130
 

@@ -18,15 +18,26 @@ _CODE = re.compile(r"\b([1-9]\d?)-\d+-\d+")
 """The number in a code such as `VAV RH 2-2-68`, which begins with the floor."""
 _VAV_TYPE = 4
 _ZONE_FIELDS = {
-    *(fields.ZONE_TEMPERATURE, fields.HEATING_SETPOINT, fields.COOLING_SETPOINT, fields.AIRFLOW),
-    *(fields.DAMPER, fields.REHEAT_VALVE, fields.DISCHARGE_TEMPERATURE),
+    fields.ZONE_TEMPERATURE,
+    fields.HEATING_SETPOINT,
+    fields.COOLING_SETPOINT,
+    fields.AIRFLOW,
+    fields.DAMPER,
+    fields.REHEAT_VALVE,
+    fields.DISCHARGE_TEMPERATURE,
 }
 FIELDS = {
     "vav": _ZONE_FIELDS,
     "sensor": _ZONE_FIELDS,
     "air_handler": {
-        *(fields.SUPPLY_TEMPERATURE, fields.SUPPLY_SETPOINT, fields.MIXED_TEMPERATURE, fields.AIRFLOW),
-        *(fields.RETURN_TEMPERATURE, fields.FAN_SPEED, fields.FAN_POWER, fields.COOLING_POWER),
+        fields.SUPPLY_TEMPERATURE,
+        fields.SUPPLY_SETPOINT,
+        fields.MIXED_TEMPERATURE,
+        fields.AIRFLOW,
+        fields.RETURN_TEMPERATURE,
+        fields.FAN_SPEED,
+        fields.FAN_POWER,
+        fields.COOLING_POWER,
     },
     "boiler": {fields.WATER_TEMPERATURE, fields.WATER_SETPOINT, fields.GAS_POWER, fields.PUMP_POWER},
     fields.WEATHER: {fields.OUTSIDE_TEMPERATURE, fields.DEW_POINT, fields.HUMIDITY},

@@ -60,10 +60,23 @@ class Partition:
 
 
 REWARD_COLUMNS = (
-    *("agent_reward_value", "productivity_reward", "electricity_energy_cost", "natural_gas_energy_cost"),
-    *("carbon_emitted", "carbon_cost", "productivity_weight", "energy_cost_weight", "carbon_emission_weight"),
-    *("person_productivity", "total_occupancy", "reward_scale", "reward_shift", "productivity_regret"),
-    *("normalized_productivity_regret", "normalized_energy_cost", "normalized_carbon_emission"),
+    "agent_reward_value",
+    "productivity_reward",
+    "electricity_energy_cost",
+    "natural_gas_energy_cost",
+    "carbon_emitted",
+    "carbon_cost",
+    "productivity_weight",
+    "energy_cost_weight",
+    "carbon_emission_weight",
+    "person_productivity",
+    "total_occupancy",
+    "reward_scale",
+    "reward_shift",
+    "productivity_regret",
+    "normalized_productivity_regret",
+    "normalized_energy_cost",
+    "normalized_carbon_emission",
 )
 
 

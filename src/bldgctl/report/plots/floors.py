@@ -72,13 +72,12 @@ class Floors:
             axes.set(title=f"Floor {floor + 1}" if plan.drawing else "Schematic: no drawing", **self._limits)
             axes.set_axis_off()
         if key is not None:
-            figure.colorbar(images[0], ax=figure.axes, label=key, aspect=28, pad=0.02).outline.set_visible(
-                False
-            )
+            bar = figure.colorbar(images[0], ax=figure.axes, label=key, aspect=28, pad=0.02)
+            bar.outline.set_visible(False)
         return figure, images
 
     def label(self, panels: Sequence[Axes], texts: Mapping[int, str], always: Sequence[int] = ()) -> None:
-        """Write in each zone the most of its last lines that fit; in those of `always`, all of them."""
+        """Write each zone's text in it, dropping lines from the top until it fits. `always` drops none."""
         for zone, text in texts.items():
             floor, row, column, high, wide = self._spots[zone]
             lines, ems = text.split("\n"), 72 * self._cell_in / _LABEL_PT

@@ -50,9 +50,8 @@ def forecast_blocks(building: Building, saved: Mapping[str, Any]) -> Blocks:
         "drift",
         "Drift",
         _drift(runs),
-        "Errors of all zones, in forecasts that start a day or more apart. A "
-        "box holds the middle half of them, "
-        "and its whiskers 90%.",
+        "Errors of all zones, in forecasts that start a day or more apart. "
+        "A box holds the middle half of them, and its whiskers 90%.",
     )
     yield from _error_maps(twin, runs)
     yield _traces(twin, runs[side], side, saved["bands"])
@@ -132,10 +131,10 @@ def _error_maps(twin: Twin, runs: Mapping[str, Hindcast]) -> Blocks:
             if not np.isnan(value)
         }
         floors.label(figure.axes, texts, always=[int(np.nanargmin(bias)), int(np.nanargmax(bias))])
+        forecasts = count(int((~np.isnan(error)).any(1).sum()), "forecast")
         caption = (
-            "Each zone's mean over "
-            f"{count(int((~np.isnan(error)).any(1).sum()), 'forecast')}, whose mean absolute "
-            f"error at that time is {_mean(np.abs(error)):.2f} °C."
+            f"Each zone's mean over {forecasts}, whose mean absolute error at that time is "
+            f"{_mean(np.abs(error)):.2f} °C."
         )
         if lead == min(found):
             caption += (
@@ -162,10 +161,8 @@ def _traces(twin: Twin, run: Hindcast, side: str, bands: Mapping[str, Any] | Non
     across = len(zones) if len(zones) in (1, 3) else 2 if len(zones) < 5 else 3
     down = -(-len(zones) // across)
     figure, cells = panels(down, across, 0.9 + 1.9 * down)
-    hours, handles = (
-        _hours(run)[:rows],
-        [Line2D([], [], color=INK, lw=1, label="logged"), Line2D([], [], color=BLUE, label="simulated")],
-    )
+    hours = _hours(run)[:rows]
+    handles = [Line2D([], [], color=INK, lw=1, label="logged"), Line2D([], [], color=BLUE, label="simulated")]
     for index, (axes, zone) in enumerate(zip(cells, zones, strict=False)):
         predicted, measured = run.predicted_c[window, :rows, zone], run.measured_c[window, :rows, zone]
         if bands:

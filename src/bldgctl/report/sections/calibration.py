@@ -66,9 +66,8 @@ def _scores(saved: Mapping[str, Any], side: str) -> Blocks:
     yield Headline(f"{scores[side]:.2f} °C", f"{side} error of the simulator over {horizon}")
     yield Paragraph(
         f"Fitted on {spans_text(saved['train'])} and validated on {spans_text(saved['validation'])}, with "
-        f"{saved['physics']} physics, {saved['replay']} replay and "
-        f"{count(saved['trials'], 'trial')}. TS-MAE is "
-        "the mean absolute error of zone temperature, over all zones and steps of a forecast."
+        f"{saved['physics']} physics, {saved['replay']} replay and {count(saved['trials'], 'trial')}. "
+        "TS-MAE is the mean absolute error of zone temperature, over all zones and steps of a forecast."
     )
     if not saved["validation"]:
         yield Paragraph("Nothing was held out, so these scores flatter the model.", warning=True)
@@ -79,18 +78,17 @@ def _scores(saved: Mapping[str, Any], side: str) -> Blocks:
         yield Paragraph(f"A naive forecast beats the calibrated model on the {side} days.", warning=True)
     grid = saved["grid_check"]
     yield Paragraph(
-        f"The full grid of {grid['cells']:,} cells is within "
-        f"{saved['reduced_vs_grid_mae']:.3f} °C of the reduced "
-        f"model on average, over {grid['steps']} steps."
+        f"The full grid of {grid['cells']:,} cells is within {saved['reduced_vs_grid_mae']:.3f} °C of the "
+        f"reduced model on average, over {grid['steps']} steps."
     )
     energy = [
         (
-            *(f"{fuel}, {each}", f"{score['hours']:,}", f"{score['mean_w'] / 1000:,.2f}"),
-            *(
-                f"{score['nmbe']:+z.1%}",
-                f"{score['cv_rmse']:.1%}",
-                "meets" if score["meets_guideline_14"] else "misses",
-            ),
+            f"{fuel}, {each}",
+            f"{score['hours']:,}",
+            f"{score['mean_w'] / 1000:,.2f}",
+            f"{score['nmbe']:+z.1%}",
+            f"{score['cv_rmse']:.1%}",
+            "meets" if score["meets_guideline_14"] else "misses",
         )
         for each in SIDES
         for fuel, score in saved["energy"][each].items()
@@ -126,7 +124,10 @@ def _parameters(fitted: Mapping[str, Any], ensemble: Sequence[Mapping[str, Any]]
         )
     rows = [
         (
-            *(name, _rounded(entry["value"]), entry["unit"], _rounded(entry["default"])),
+            name,
+            _rounded(entry["value"]),
+            entry["unit"],
+            _rounded(entry["default"]),
             f"{_rounded(entry['low'])} to {_rounded(entry['high'])}",
             "yes" if entry["determined"] else "no",
         )

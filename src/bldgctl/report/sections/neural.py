@@ -40,9 +40,8 @@ def network_blocks(building: Building, kind: str) -> Blocks:
         f"{kind}-day",
         f"{title}: {short(day['zone'])} on {pd.Timestamp(day['start']):%a %Y-%m-%d} ({side})",
         _day(day),
-        "The day and zone with the median error. Full heating must never lie "
-        "below the forecast, nor full cooling "
-        f"above it. Over all days and zones, that order is broken by {result['trv']:.3g} K·h (TRV).",
+        "The day and zone with the median error. Full heating must never lie below the forecast, nor full "
+        f"cooling above it. Over all days and zones, that order is broken by {result['trv']:.3g} K·h (TRV).",
     )
     if result["mmd"] is not None:
         yield Picture(

@@ -13,9 +13,10 @@ from matplotlib.patches import Patch
 
 from bldgctl.building import fields
 from bldgctl.building.directory import Building
-from bldgctl.report.page import Blocks, Headline, Paragraph, Picture, Table, count, some, spans_text
+from bldgctl.report.page import Blocks, Headline, Paragraph, Picture, Table, count, spans_text
 from bldgctl.report.plots.floors import Floors
 from bldgctl.report.style import BLUE, FAINT, PALE_BLUE, legend, panels, short
+from bldgctl.telemetry.notes import some
 from bldgctl.telemetry.series.quality import REASONS
 from bldgctl.telemetry.table import load_telemetry
 from bldgctl.twin.equipment import arrange
@@ -96,7 +97,7 @@ def data_blocks(building: Building, status: Mapping[str, Any]) -> Blocks:
         f"{logged['rows']:,} rows have readings. {outdoors}"
     )
     if names := logged["unlabelled_devices"]:
-        yield Paragraph(f"In the telemetry but not in devices.yaml: {some(names)}.", warning=True)
+        yield Paragraph(f"In the telemetry but not in devices.yaml: {some(names, 8)}.", warning=True)
     yield Picture(
         "data",
         "What was logged",

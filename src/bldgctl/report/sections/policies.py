@@ -63,10 +63,9 @@ def training_blocks(building: Building, file: str, key: str) -> Blocks:
         words += f" It sets the {levers}, and saves {record['saving_pct']:.1f}% of the bill of current."
     if record.get("gain_pct") is not None:
         words += (
-            f" On the held-out days ({spans_text(record['held_out'])}), in the "
-            f"{record['backend']} model, its return "
-            f"is {record['return']:.2f} and the time clock's {record['baseline_return']:.2f}: a gain of "
-            f"{record['gain_pct']:+.1f}%."
+            f" On the held-out days ({spans_text(record['held_out'])}), in the {record['backend']} model, "
+            f"its return is {record['return']:.2f} and the time clock's {record['baseline_return']:.2f}: "
+            f"a gain of {record['gain_pct']:+.1f}%."
         )
     yield Paragraph(words)
     history = record.get("history") or {}
@@ -107,12 +106,10 @@ def evaluation_blocks(building: Building) -> Blocks:
             )
             yield Headline(f"{gain:+.1f}%", f"simulated {meaning.format(name)}")
     yield Paragraph(
-        f"Every policy was simulated in the {saved['backend']} model, with "
-        "the same weather and occupancy, for "
-        f"{saved['days']:g} days: {spans_text(saved['spans'])}. "
-        f"{saved['measured_weather']:.0%} of that weather is "
-        "measured. Savings are of the bill of current, the building's own operation. Gains are in return, "
-        "over baseline, which is the paper's time clock."
+        f"Every policy was simulated in the {saved['backend']} model, with the same weather and occupancy, "
+        f"for {saved['days']:g} days: {spans_text(saved['spans'])}. {saved['measured_weather']:.0%} of that "
+        "weather is measured. Savings are of the bill of current, the building's own operation. Gains are in "
+        "return, over baseline, which is a time clock with fixed setpoints for day and night."
     )
     yield from (Paragraph(warning, warning=True) for warning in saved["warnings"])
     rows = scores | {
@@ -147,7 +144,9 @@ def evaluation_blocks(building: Building) -> Blocks:
         ("policy", "return", "gain", "95% interval", *(title for title, _ in TOTALS.values())),
         [
             (
-                *(name, number(score["return"], ",.2f"), percent(score["gain_pct"])),
+                name,
+                number(score["return"], ",.2f"),
+                percent(score["gain_pct"]),
                 interval(score["gain_ci_pct"]),
                 *(number(score[total], form) for total, (_, form) in TOTALS.items()),
             )
@@ -263,8 +262,8 @@ def _by_temperature(name: str, index: int, bins: Sequence[Mapping[str, Any]], co
         axes.set(title=title, xlabel="outside, °C" * (axes in cells[2:]), ylim=(0, None))
     legend(figure, axes.lines)
     caption = (
-        "Mean rates in bins of a degree. The p-values are for paired days, and are "
-        "not corrected for the number of bins."
+        "Mean rates in bins of a degree, beside those of baseline and not of current. The p-values are for "
+        "paired days, and are not corrected for the number of bins."
     )
     stem = "by-temperature" + f"-{index + 1}" * (index > 0)
     yield Picture(stem, f"{short(name)} by outside temperature", figure, caption)
@@ -275,5 +274,8 @@ def _by_temperature(name: str, index: int, bins: Sequence[Mapping[str, Any]], co
         for each in bins
     ]
     yield Table(
-        f"Savings of {name} by outside temperature", ("°C", "steps", "days", *header), rows, folded=True
+        f"Savings of {name} on baseline, by outside temperature",
+        ("°C", "steps", "days", *header),
+        rows,
+        folded=True,
     )
