@@ -7,7 +7,6 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from safetensors import SafetensorError, safe_open
 
 from bldgctl.building import fields
@@ -128,8 +127,7 @@ def _changes(building: Building, provenance: dict[str, Any], files: list[str]) -
 
 def _stale_plan(building: Building) -> list[dict[str, Any]]:
     """The plan's row, if its corrections or drawings have been edited since it was last built."""
-    with np.load(building.path / PLAN) as saved:
-        provenance = json.loads(saved["provenance"].item())
+    provenance = building.plan_provenance()
     # A build that gives an equal plan leaves plan.npz and its hashes alone, but always redraws the preview.
     built = max(path.stat().st_mtime for path in (building.path / PLAN, *building.path.glob("preview.png")))
     edited = [

@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from tzlocal import get_localzone_name
 
 from bldgctl.building.operation import Band, OperationRules, Weekday, ascending
 from bldgctl.building.yaml_files.typed import Hour, Usual, day_names
@@ -22,13 +23,22 @@ def check_timezone(name: str) -> str:
     return name
 
 
+def machine_timezone() -> str:
+    """This machine's IANA time zone, or UTC if it has none."""
+    try:
+        return check_timezone(get_localzone_name())
+    except (InputError, LookupError, OSError, ValueError):
+        return "UTC"
+
+
 Weekdays = Annotated[tuple[Weekday, ...], BeforeValidator(day_names)]
 Hours = Annotated[tuple[Hour, Hour], AfterValidator(ascending)]
 
 
 class Schedule(Schema):
-    """When people are in, and the band that they need. What is left out follows the building's operation once
-    that is learnt, and until then is that of the paper's SB1.
+    """When people are in, and the temperatures that they need.
+
+    A key that is left out follows the building's learnt operation. The defaults, until then, are SB1's.
     """
 
     workdays: Weekdays = ("mon", "tue", "wed", "thu", "fri")

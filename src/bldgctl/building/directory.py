@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
 
+import numpy as np
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 from pydantic import BaseModel
@@ -78,6 +79,10 @@ class Building:
             return Plan.load(path)
         except (BadZipFile, EOFError, KeyError, ValueError):
             raise InputError(f"{path} is damaged. Run `{command}` again.") from None
+
+    def plan_provenance(self) -> dict[str, Any]:
+        with np.load(self.path / PLAN) as saved:
+            return json.loads(saved["provenance"].item())
 
     def devices(self) -> tuple[Device, ...]:
         command = f"bldgctl label {self.name} DEVICES.yaml` or `bldgctl label {self.name} --auto"

@@ -1,4 +1,4 @@
-"""Atomic writes, backups, and content hashes."""
+"""Atomic writes, backups, content hashes and text encodings."""
 
 import hashlib
 import json
@@ -74,6 +74,17 @@ def back_up(path: Path, beside: Path | None = None) -> Path | None:
         shutil.copyfile(path, scratch)
     log.info("The earlier %s is kept as %s.", path.name, backup)
     return backup
+
+
+def unicode_encoding(raw: bytes) -> str:
+    """The encoding that a text's byte-order mark or zero bytes show; UTF-8 if it has neither."""
+    if raw[:4] in (b"\xff\xfe\0\0", b"\0\0\xfe\xff"):
+        return "utf-32"
+    if raw[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        return "utf-16"
+    if b"\0" in raw[:2]:
+        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
 
 
 def write_text(path: Path, text: str) -> None:

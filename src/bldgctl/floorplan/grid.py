@@ -15,7 +15,7 @@ from scipy import fft, ndimage
 from bldgctl.building.layout.plan import AIR, INNER_WALL, OUTER_WALL, OUTSIDE, Plan, room_number
 from bldgctl.errors import InputError
 from bldgctl.floorplan.rooms.room_map import RoomMap
-from bldgctl.floorplan.strokes.masks import Labels, Mask, components, nearest, rim
+from bldgctl.floorplan.strokes.masks import Labels, Mask, components, inner_rim, nearest
 
 log = logging.getLogger(__name__)
 
@@ -85,7 +85,10 @@ def build_plan(
             log.warning(
                 "Floor %d: %d of %d rooms are too narrow for %g m cells and became wall. "
                 "A smaller --cell keeps them.",
-                *(level + 1, floor.rooms - count, floor.rooms, cell),
+                level + 1,
+                floor.rooms - count,
+                floor.rooms,
+                cell,
             )
         room[box] = np.where(number > 0, number - 1 + len(names), -1)
         window[box] = floor.window & (kind[box] == OUTER_WALL)
@@ -95,7 +98,15 @@ def build_plan(
         labels[number] = floor.room
         printed = layouts[floor.drawing].names
         names += [(room_number(level, n), printed.get(labels[n])) for n in range(1, count + 1)]
-    return Plan(kind, room, window, _distinct(names), cell, to_cell, tuple(floor.drawing for floor in floors))
+    return Plan(
+        kind=kind,
+        room=room,
+        window=window,
+        room_names=_distinct(names),
+        cell_m=cell,
+        to_cell=to_cell,
+        drawing=tuple(floor.drawing for floor in floors),
+    )
 
 
 def _distinct(rooms: Sequence[tuple[str, str | None]]) -> tuple[str, ...]:
@@ -149,12 +160,18 @@ def _sample(layout: RoomMap, part: Mask, cells_per_px: float, drawing: int) -> _
     room = at_middles(labels)
     share = ndimage.uniform_filter(layout.wall.astype(np.float32), max(1, round(step)))
     # Both layers of the outer wall take the glazing of the stretch of outline that is nearest.
-    outline = rim(~np.pad(part, 1))[1:-1, 1:-1]
+    outline = inner_rim(part)
     glazed = nearest(layout.window, outline) if layout.window.any() else layout.window
     rooms = int(np.count_nonzero(np.bincount(labels.ravel())[1:]))
     corner = np.array([rows[0], columns[0]]) + np.array(layout.corner[::-1]) * cells_per_px
     return _FloorCells(
-        room, at_middles(share).round(2), at_middles(glazed), corner, cells_per_px, drawing, rooms
+        room=room,
+        wall_share=at_middles(share).round(2),
+        window=at_middles(glazed),
+        corner=corner,
+        cells_per_px=cells_per_px,
+        drawing=drawing,
+        rooms=rooms,
     )
 
 

@@ -43,8 +43,8 @@ def label(
         name: The building; by default the one last worked on.
         devices: A YAML file to take the devices from. With neither this nor `auto`, nothing changes.
         auto: Place each device whose name holds a room's number or name. If zones have been logged, the
-            logged devices are listed first; if not, each room with no VAV gets one, with air handlers and a
-            boiler.
+            logged devices are listed first. If not, each room with no terminal gets a VAV, and the air
+            handlers and boiler that those lack are added.
         force: Let `devices` replace an edited devices.yaml.
         root: The folder of buildings.
 
@@ -77,10 +77,10 @@ def label(
         return describe(building)
 
 
-def write_generated(building: Building, devices: Sequence[Device], *, force: bool = False) -> bool:
+def write_generated(building: Building, devices: Sequence[Device]) -> bool:
     """Write a devices.yaml that later commands may replace. An edited one stays, and False is returned."""
     text = fresh_text(Devices(devices=tuple(devices)))
-    if not (force or _may_replace(building, text)):
+    if not _may_replace(building, text):
         log.warning("%s has been edited, so it is left as it is.", building.path / DEVICES)
         return False
     _write(building, text, generated=True)
@@ -267,7 +267,9 @@ def _from_logs(
         log.warning(
             "The names of %d devices, such as %s, do not say which air handler feeds them, so %s is assumed. "
             "Assign them in `bldgctl label --web`.",
-            *(len(unsure), unsure[0], handlers[0]),
+            len(unsure),
+            unsure[0],
+            handlers[0],
         )
     return tuple(joined)
 

@@ -16,12 +16,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
-from tzlocal import get_localzone_name
 
-from bldgctl.building.config import FORMAT, check_timezone
+from bldgctl.building.config import FORMAT, check_timezone, machine_timezone
 from bldgctl.building.devices import Device
 from bldgctl.building.directory import CONFIG, DEVICES, PLAN, TELEMETRY, Building, Root, building_at
-from bldgctl.building.files import write_json
+from bldgctl.building.files import BACKUPS, write_json
 from bldgctl.building.layout.plan import Plan
 from bldgctl.building.layout.schematic import ZONE_AREA_M2, schematic_plan
 from bldgctl.building.yaml_files.yamlfile import update_yaml
@@ -108,8 +107,7 @@ def onboard(
         pages, plan: Which pages of a file, and which plans on a sheet, counted from 1.
         layers, crop, remove, threshold, wall, door, fills, one_floor, text: How to read the drawing; see
             docs/drawings.md. `wall` and `door` are in m.
-        force: Let another drawing replace the one that the devices and telemetry were made for. They
-            survive.
+        force: Replace a different plan, although devices or telemetry were made for it. Those are kept.
         root: The folder of buildings.
 
     Returns:
@@ -328,7 +326,7 @@ def _check_replaceable(building: Building, force: bool) -> None:
 
 
 def _keep_old_plan(building: Building) -> None:
-    folders = (building.path / "backups" / f"plan-{number}" for number in count(1))
+    folders = (building.path / BACKUPS / f"plan-{number}" for number in count(1))
     folder = next(folder for folder in folders if not folder.exists())
     try:
         folder.mkdir(parents=True)
@@ -347,17 +345,14 @@ def _keep_old_plan(building: Building) -> None:
 def _write_config(building: Building, place: Mapping[str, Any]) -> None:
     path, changes = building.path / CONFIG, dict(place)
     if not path.exists():
-        changes = {"format": FORMAT, "timezone": place.get("timezone") or _guess_timezone(place), **place}
+        changes = {"format": FORMAT, "timezone": place.get("timezone") or _guess_timezone(), **place}
     if changes:
         update_yaml(path, changes)
         building.config()  # reading it raises its doubts, such as a longitude with no sign
 
 
-def _guess_timezone(place: Mapping[str, Any]) -> str:
-    try:
-        zone = check_timezone(get_localzone_name())
-    except (InputError, LookupError, OSError, ValueError):
-        zone = "UTC"
+def _guess_timezone() -> str:
+    zone = machine_timezone()
     log.warning("No time zone was given, so this machine's is used: %s. Set it with --timezone.", zone)
     return zone
 
@@ -379,7 +374,10 @@ def _extract(building: Building, job: DrawingJob) -> tuple[Plan, dict[str, Any]]
                 f"({'; '.join(listed)}). Choose or order them with --plan N, once a floor. If they are "
                 "wings of one floor, add --one-floor."
             )
-            log.info("%s", said) if first.coded else warnings.append(said)
+            if first.coded:
+                log.info("%s", said)
+            else:
+                warnings.append(said)
     area = sum(layout.area_px * scale**2 for layout, scale in zip(layouts, scales, strict=True))
     cell = settings.cell or default_cell(area)
     plan = build_plan(layouts, scales, cell, parts=parts, aligned=first.modelled)
@@ -411,9 +409,8 @@ def _install(
     for warning in warnings:
         log.warning("%s", warning)
     if warnings:
-        page = f" `bldgctl label {shlex.quote(building.name)} --web` steps through each ? on it." * bool(
-            doubts
-        )
+        command = f"bldgctl label {shlex.quote(building.name)} --web"
+        page = f" `{command}` steps through each ? on it." if doubts else ""
         log.warning("Look at %s before going on.%s", building.path / PREVIEW, page)
     return {
         "name": building.name,

@@ -19,8 +19,15 @@ _DAYS = 42
 _CLEAR = 7.0
 """A correlation counts from this many times what chance would give."""
 _DRIVERS = (
-    *(fields.AIRFLOW, fields.HVAC_HEAT, fields.DISCHARGE_TEMPERATURE, fields.SUPPLY_TEMPERATURE),
-    *(fields.FAN_SPEED, fields.FAN_POWER, fields.RUN_COMMAND, fields.REHEAT_VALVE, fields.REHEAT_POWER),
+    fields.AIRFLOW,
+    fields.HVAC_HEAT,
+    fields.DISCHARGE_TEMPERATURE,
+    fields.SUPPLY_TEMPERATURE,
+    fields.FAN_SPEED,
+    fields.FAN_POWER,
+    fields.RUN_COMMAND,
+    fields.REHEAT_VALVE,
+    fields.REHEAT_POWER,
 )
 _OUTSIDE, _GHI = (fields.column(fields.WEATHER, name) for name in (fields.OUTSIDE_TEMPERATURE, fields.GHI))
 

@@ -9,16 +9,16 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pydantic import ValidationError
-from tzlocal import get_localzone_name
 
 from bldgctl.building import fields
-from bldgctl.building.config import FORMAT, check_timezone
+from bldgctl.building.config import FORMAT, check_timezone, machine_timezone
 from bldgctl.building.directory import (
     CONFIG,
     DEVICES,
@@ -129,7 +129,7 @@ def import_files(
         near = f" {hint}" if (hint := suggest(building.name, building_names(root))).endswith("?") else ""
         created = "would be created" if dry_run else "was created"
         notes.add("", f"There was no building {building.name}, so it {created}, with no plan yet.{near}")
-    with _rehearsal(building) if dry_run else _all_or_nothing(building) as target:
+    with _scratch_copy(building) if dry_run else _all_or_nothing(building) as target:
         result = _store(target, found, notes, replace=replace, strict=strict, dry_run=dry_run)
     for warning in notes.sentences():
         log.warning("%s", warning)
@@ -175,7 +175,15 @@ def _gather(
         if chosen.uses or not chosen.unused:
             raise InputError(f"No usable readings were found in {files}. " + " ".join(notes.sentences()[:3]))
         raise InputError(why_nothing(chosen, files))
-    return _Import(zone, points, chosen, series, table, weather, digests)
+    return _Import(
+        timezone=zone,
+        points=points,
+        chosen=chosen,
+        series=series,
+        table=table,
+        weather=weather,
+        digests=digests,
+    )
 
 
 def split_arguments(arguments: Sequence[str], root: Root = None) -> tuple[str | None, Sequence[str]]:
@@ -216,8 +224,8 @@ def _own_timezone(building: Building, given: str | None) -> str | None:
 def _new_timezone(tracks: Sequence[Track], notes: Notes) -> str:
     named = zone_named(tracks)
     try:
-        zone = check_timezone(HOME.get(named, named) if named else get_localzone_name())
-    except (InputError, LookupError, OSError, ValueError):
+        zone = check_timezone(HOME.get(named, named)) if named else machine_timezone()
+    except InputError:
         zone = "UTC"
     origin = f"the stamps say {named}" if named else "it is this machine's"
     notes.add(
@@ -317,8 +325,8 @@ def _report_masking(series: Sequence[Series], table: pd.DataFrame, notes: Notes)
 
 
 @contextmanager
-def _rehearsal(building: Building) -> Iterator[Building]:
-    """A copy of the building that is thrown away."""
+def _scratch_copy(building: Building) -> Iterator[Building]:
+    """A copy of the building for a dry run to write in."""
     with tempfile.TemporaryDirectory(prefix="bldgctl-") as folder:
         copy = Building(Path(folder, building.name))
         copy.path.mkdir()
@@ -333,7 +341,10 @@ def _rehearsal(building: Building) -> Iterator[Building]:
 
 @contextmanager
 def _all_or_nothing(building: Building) -> Iterator[Building]:
-    """Hold the building's lock, and put its files back if the block fails. They are only ever replaced."""
+    """Hold the building's lock, and put its files back if the block fails.
+
+    Files are replaced and never changed in place, so a hard link keeps the earlier content.
+    """
     is_new = not building.path.exists()
     try:
         with building.writing(), tempfile.TemporaryDirectory(prefix=".undo", dir=building.path) as folder:
@@ -377,8 +388,8 @@ def _store(
         result["map"] = str(write_draft(building, guesses, chosen.trends, chosen.unused, found.points))
         where = f"{result['map']} has the reason for each, and the line that would use it."
     if guesses:
-        check = f" Check them in {result['map']}, which --map takes." if result["map"] else ""
-        guessed = f"The device and field of {counted(len(guesses), 'column')} were guessed.{check}"
+        advice = f" Check them in {result['map']}, which --map takes." if result["map"] else ""
+        guessed = f"The device and field of {counted(len(guesses), 'column')} were guessed.{advice}"
         notes.add("", guessed, GUESSES, guess=True)
     note_unused(chosen, where, notes)
     if strict and notes.guesses():
@@ -400,6 +411,7 @@ def _store(
     masked = {name: dict(counts) for name, counts in _masked(found.series).items()}
     if not table.empty:
         point = next(use.trend.point for use in chosen.uses if use.column in table)
+        check = partial(doubt_table, building, new=list(table), notes=notes)
         result |= store(
             building,
             table,
@@ -408,9 +420,7 @@ def _store(
             replace=replace,
             quality=masked,
             sources=found.digests,
-            inspect=None
-            if point.synthetic
-            else lambda whole: doubt_table(building, whole, list(table), notes),
+            inspect=None if point.synthetic else check,
         )
     return result | {
         "columns": list(table.columns),

@@ -10,7 +10,6 @@ from bldgctl.telemetry.series.resample import Values
 
 FIELDS = fields.UNITS | {
     "supply_air_flowrate_setpoint": "m3/s",
-    "outside_air_flowrate_sensor": "m3/s",
     "discharge_air_temperature_setpoint": "degC",
     "return_water_temperature_sensor": "degC",
     "outside_air_wetbulb_temperature_sensor": "degC",
@@ -114,7 +113,6 @@ _REWRITES = (
 _KNOWN = {name: Unit(name, "other") for name in _OTHERS.split()} | {
     spelling: unit for unit, others in _SPELLINGS.items() for spelling in (unit.name.lower(), *others.split())
 }
-NAMES = [unit.name for unit in _SPELLINGS]
 
 
 @lru_cache(maxsize=4096)

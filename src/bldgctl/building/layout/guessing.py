@@ -22,7 +22,7 @@ FEWEST_KNOWN = 3
 def guess_places(
     plan: Plan, devices: Sequence[Device], placed: Mapping[str, Cell], peak_flow_m3s: Mapping[str, float]
 ) -> dict[str, Cell]:
-    """An air cell for each VAV or sensor that is not among `placed`.
+    """An air cell for each terminal or sensor that is not among `placed`.
 
     Each takes a room that holds no device, on its own floor or else its air handler's, or on any floor if
     neither has one. Airflow is about proportional to floor area, so boxes are matched to rooms by size.

@@ -26,7 +26,7 @@ class Zones:
     drawn: NDArray[np.bool_]
     """[zone]: false for a schematic box."""
     of_device: dict[str, int]
-    """The zone of each VAV and sensor."""
+    """The zone of each terminal and sensor."""
     guessed: Mapping[str, Cell] = field(default_factory=dict)
     """The cell given to each device that has no place on a drawn plan."""
 
@@ -123,7 +123,9 @@ def _divide(
     of_device = {
         name: int(zone[cell]) if cell else rooms + unplaced.index(name) for name, cell in cells.items()
     }
-    return Zones(plan, zone, tuple(names), np.array(drawn), of_device, guessed)
+    return Zones(
+        plan=plan, zone=zone, names=tuple(names), drawn=np.array(drawn), of_device=of_device, guessed=guessed
+    )
 
 
 def _nearest_seed(inside: NDArray[np.bool_], seeds: Sequence[tuple[int, ...]]) -> NDArray[np.intp]:

@@ -14,7 +14,7 @@ import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from ruamel.yaml import YAML
 
-from bldgctl.building.files import write_text
+from bldgctl.building.files import unicode_encoding, write_text
 from bldgctl.building.yaml_files.typed import Usual, as_keyword, as_typed
 from bldgctl.errors import InputError, suggest
 
@@ -154,16 +154,8 @@ def read_text(path: Path) -> str:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if raw[:4] in (b"\xff\xfe\0\0", b"\0\0\xfe\xff"):
-        encoding = "utf-32"
-    elif raw[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        encoding = "utf-16"
-    elif b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
     try:
-        return unicodedata.normalize("NFC", raw.decode(encoding)).replace("\xa0", " ")
+        return unicodedata.normalize("NFC", raw.decode(unicode_encoding(raw))).replace("\xa0", " ")
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: the text is not UTF-8 or UTF-16. Save it as UTF-8.") from None

@@ -83,7 +83,15 @@ def drafted_rooms(sheet: PenSheet, marks: Marks, tags: Sequence[Tag], door_m: fl
         trial.on_sheet(room, shape), closed.barrier | (sheet.lines & ~marks.erased), numbered, per_m
     )
     unwalled = np.zeros(shape, bool) if surer is None else _unwalled(room, surer, scene)
-    return Drafted(closed, room, hung, unwalled, trial.fit, trial.scene.cluttered, layered)
+    return Drafted(
+        closed=closed,
+        room=room,
+        hung=hung,
+        unwalled=unwalled,
+        fit=trial.fit,
+        cluttered=trial.scene.cluttered,
+        layered=layered,
+    )
 
 
 def _best_pen(sheet: PenSheet, scene: Scene) -> tuple[Trial | None, Mask | None]:
@@ -159,7 +167,9 @@ def _rooms(trial: Trial) -> tuple[Closed, Labels]:
     tagged[scene.private[1], scene.private[0]] = 2
     # A pen's walls come out a pixel fat. On a layer of openings, each door's swing closes a little floor.
     smallest = SMALLEST_ROOM if scene.glass.any() else (0.8 * SMALLEST_ROOM[0], 0.85 * SMALLEST_ROOM[1])
-    evidence = WallEvidence(ruled, grow(walls, 1), np.zeros_like(ruled), smallest, tagged)
+    evidence = WallEvidence(
+        straight=ruled, sturdy=grow(walls, 1), symbols=np.zeros_like(ruled), smallest=smallest, tagged=tagged
+    )
     room = find_rooms(Closed(walls, barrier | cuts), trial.inside, scene.marks, per_m, evidence)
     return Closed(walls, barrier, (*trial.closed.bridges, *parted)), room
 

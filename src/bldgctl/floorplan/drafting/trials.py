@@ -145,7 +145,18 @@ def try_walls(bodies: Mask, scene: Scene, to_beat: float = 0.0) -> Trial | None:
     placed = (len(hung) + 2) / (len(scene.swings) + 2)
     score = (good - idle - 0.3 * guessed - 2 * lumps_m2) * (0.8 + 0.2 * named) * (0.7 + 0.3 * placed)
     rooms = int(np.count_nonzero(np.bincount(spaces[inside])))
-    return Trial(box, scene, closed, hung, gaps, inside, score, score / (good + idle + 1), rooms, tagged)
+    return Trial(
+        box=box,
+        scene=scene,
+        closed=closed,
+        hung=hung,
+        gaps=gaps,
+        inside=inside,
+        score=score,
+        fit=score / (good + idle + 1),
+        rooms=rooms,
+        tagged=tagged,
+    )
 
 
 def _close(bodies: Mask, scene: Scene) -> tuple[Closed, tuple[Bridge, ...], tuple[Gap, ...], Mask, float]:

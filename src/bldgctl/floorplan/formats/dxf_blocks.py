@@ -156,7 +156,13 @@ def _placed(entity: Any, name: str) -> _Placed:
     columns = np.arange(max(dxf.column_count, 1) if dxf.column_spacing else 1) * dxf.column_spacing
     rows = np.arange(max(dxf.row_count, 1) if dxf.row_spacing else 1) * dxf.row_spacing
     steps = (columns + 1j * rows[:, None]).ravel() * np.exp(1j * math.radians(dxf.rotation))
-    return _Placed(name, dxf.layer, across, up, origin + (-steps.conj() if dxf.extrusion.z < 0 else steps))
+    return _Placed(
+        name=name,
+        layer=dxf.layer,
+        across=across,
+        up=up,
+        origins=origin + (-steps.conj() if dxf.extrusion.z < 0 else steps),
+    )
 
 
 def _turned(points: Points, placed: _Placed) -> Points:

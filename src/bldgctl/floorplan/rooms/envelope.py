@@ -14,6 +14,7 @@ from bldgctl.floorplan.strokes.masks import (
     components,
     depth,
     grow,
+    inner_rim,
     nearest,
     rim,
     shrink,
@@ -75,8 +76,7 @@ def mouths(inside: Mask, doorways: Mask, per_m: float, widest_m: float) -> Mask:
 
 def courtyards(room: Labels, walls: Mask, ink: Ink) -> list[int]:
     """The spaces away from the outline that have outer walls all round: thick ones, or ones with windows."""
-    outdoors = np.pad(room == 0, 1, constant_values=True)
-    outline = rim(outdoors)[1:-1, 1:-1]
+    outline = inner_rim(room != 0)
     span = round(0.25 * ink.per_m) * 2 + 1
     thickness = cv2.dilate(depth(walls), np.ones((span, span), np.uint8))
     edges = (ndimage.maximum_filter(room, 3) != ndimage.minimum_filter(room, 3)) & (room > 0)
@@ -110,7 +110,7 @@ def windows(inside: Mask, walls: Mask, closed: Mask, ink: Ink, *, by_pen: bool =
 
     Walls found `by_pen` may be outlined. Then a window is a gap, or a short stretch with more lines.
     """
-    outline = rim(~np.pad(inside, 1))[1:-1, 1:-1]
+    outline = inner_rim(inside)
     band = inside & ~shrink(np.pad(inside, 1), 0.3 * ink.per_m)[1:-1, 1:-1]
     spots = np.cumsum(outline).reshape(outline.shape).astype(np.int32)
     spot = nearest(spots, outline)

@@ -18,7 +18,7 @@ from bldgctl.floorplan.rooms.room_map import Doubt, Marks, RoomMap, coded_layout
 from bldgctl.floorplan.rooms.sketched import RoomFinder
 from bldgctl.floorplan.rooms.spaces import Closed, without
 from bldgctl.floorplan.strokes.ink import Ink, find_ink
-from bldgctl.floorplan.strokes.masks import Labels, Mask, borders, grow, rim, totals
+from bldgctl.floorplan.strokes.masks import Labels, Mask, borders, grow, inner_rim, rim, totals
 from bldgctl.floorplan.strokes.pens import PenSheet
 from bldgctl.floorplan.text.tags import Tag, find_tags
 
@@ -176,5 +176,5 @@ def _indoors(found: _Found, ink: Ink, marks: Marks, tags: tuple[Tag, ...]) -> tu
 
 
 def _named_windows(room: Labels, glazing: Mask, per_m: float) -> Mask:
-    outline = rim(~np.pad(room > 0, 1))[1:-1, 1:-1]
+    outline = inner_rim(room > 0)
     return grow(outline & grow(glazing, 0.2 * per_m), 2) & (room > 0)

@@ -17,6 +17,7 @@ from bldgctl.floorplan.strokes.masks import (
     depth,
     extents,
     grow,
+    inner_rim,
     rim,
     thicker_than,
     totals,
@@ -79,10 +80,8 @@ def _of_tags(room: Labels, barrier: Mask, ink: Ink, held: dict[int, list[Tag]]) 
 def _sheet_outline(room: Labels, ink: Ink) -> Iterator[Doubt]:
     """A rectangle that fills the page, with one room all round the others."""
     _, _, width, height = cv2.boundingRect((room > 0).view(np.uint8))
-    areas, outline = (
-        np.bincount(room.ravel()),
-        totals(room, rim(~np.pad(room > 0, 1))[1:-1, 1:-1], room.max() + 1),
-    )
+    areas = np.bincount(room.ravel())
+    outline = totals(room, inner_rim(room > 0), room.max() + 1)
     fills = (
         min(width / room.shape[1], height / room.shape[0]) > 0.85 and areas[1:].sum() > 0.93 * width * height
     )

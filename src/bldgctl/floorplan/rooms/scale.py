@@ -58,7 +58,9 @@ def _known_scale(job: DrawingJob, corrections: Corrections, index: int) -> tuple
         if settings.area or (given and not math.isclose(given, measured.m_per_px, rel_tol=0.01)):
             log.warning(
                 "%s: using %.4g m a pixel, as measured in corrections.yaml. Remove `scale` there to use %s.",
-                *(drawing.source, measured.m_per_px, "--area" if settings.area else "--scale"),
+                drawing.source,
+                measured.m_per_px,
+                "--area" if settings.area else "--scale",
             )
         return measured.m_per_px, "corrections"
     if given:
@@ -117,7 +119,8 @@ def _settle(
             "No scale was given, and none could be read. Estimated %.3g m a pixel, by taking %s; every "
             "area and energy figure depends on it. Set it with --scale or --area, or measure it in "
             "`bldgctl label --web`.",
-            *(scale, how),
+            scale,
+            how,
         )
     return layouts, scale, source
 

@@ -177,6 +177,5 @@ class _Graph:
         for other, border in self.borders.pop(label).items():
             del self.borders[other][label]
             if other != host:
-                self.borders[host][other] = self.borders[other][host] = border + self.borders[host].get(
-                    other, 0
-                )
+                joined = border + self.borders[host].get(other, 0)
+                self.borders[host][other] = self.borders[other][host] = joined

@@ -93,7 +93,9 @@ def find_gaps(walls: Mask, lines: Mask, per_m: float) -> list[Gap]:
             if math.dist(*ends) < 1:
                 continue
             bridge = Bridge(tuple(ends[0]), tuple(ends[1]), max(4, 0.14 * per_m), hit - leave)
-            found.append(Gap(bridge, (hit - leave) / per_m, free, faced, strands))
+            found.append(
+                Gap(bridge=bridge, length_m=(hit - leave) / per_m, free=free, faced=faced, strands=strands)
+            )
     return found
 
 

@@ -74,7 +74,16 @@ def find_ink(drawing: Drawing, job: DrawingJob, scale: float) -> Ink:
         lines = tinted = grey < (255 - job.settings.threshold if dark_paper else job.settings.threshold)
     blueness = [(p[..., 2].astype(np.int16) - p[..., 0]) * (-1 if dark_paper else 1) for p in (image, ground)]
     blue = tinted & (blueness[0] > 45 + blueness[1].clip(0))
-    return Ink(lines, tinted, blue, ground, size * zoom, per_m, max(size, 1), notes)
+    return Ink(
+        lines=lines,
+        tinted=tinted,
+        blue=blue,
+        ground=ground,
+        zoom=size * zoom,
+        per_m=per_m,
+        finest=max(size, 1),
+        notes=notes,
+    )
 
 
 def _ground(image: Image, span: int) -> Image:

@@ -43,6 +43,11 @@ def rim(mask: Mask) -> Mask:
     return cv2.dilate(_bytes(mask), np.ones((3, 3), np.uint8)).astype(bool) & ~mask
 
 
+def inner_rim(mask: Mask) -> Mask:
+    """The pixels of the mask that touch what is not in it, or the edge of the image."""
+    return rim(~np.pad(mask, 1))[1:-1, 1:-1]
+
+
 def thicker_than(mask: Mask, width: float) -> Mask:
     """The parts that a disc of this width fits in."""
     size = max(1, round(width))

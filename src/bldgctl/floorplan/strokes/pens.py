@@ -182,8 +182,7 @@ def _letters(ink: Mask, texts: tuple[Text, ...], zoom: float) -> Mask:
         ]
         if ink[box].size:
             labels, stats = components(ink[box], 8)
-            within = (stats[:, :2] > 0).all(axis=1) & (stats[:, :2] + stats[:, 2:4] < labels.shape[::-1]).all(
-                axis=1
-            )
+            starts, stops = stats[:, :2], stats[:, :2] + stats[:, 2:4]
+            within = (starts > 0).all(axis=1) & (stops < labels.shape[::-1]).all(axis=1)
             found[box] |= grow(np.asarray(within)[labels], 1)
     return found

@@ -90,12 +90,11 @@ def doorways(swings: Sequence[Swing], walls: Mask, per_m: float) -> tuple[list[B
             bridges += [bridge] if bridge.gap > 0.4 * per_m else []
             leaf = np.array([0.8 * swing.hinge + 0.2 * tip, tip]).round().astype(np.int32)
             cv2.polylines(leaves, [leaf], False, 1, max(3, round(0.16 * per_m)))
-    return bridges, (leaves > 0) & ~grow(thicker_than(walls, 0.11 * per_m), 1) & ~_long_runs(
-        walls, leaves > 0, per_m
-    )
+    thick = grow(thicker_than(walls, 0.11 * per_m), 1)
+    return bridges, (leaves > 0) & ~thick & ~_along_walls(walls, leaves > 0, per_m)
 
 
-def _long_runs(walls: Mask, leaves: Mask, per_m: float) -> Mask:
+def _along_walls(walls: Mask, leaves: Mask, per_m: float) -> Mask:
     """The leaves that lie along a wall: those whose removal would cut it in two."""
     labels, stats = components(walls & leaves, 8)
     contacts, _ = components(rim(labels > 0) & longer_than(walls & ~leaves, 0.4 * per_m), 8)

@@ -95,6 +95,6 @@ def dimensioned_scale(texts: Sequence[Text]) -> tuple[float, int] | None:
     ):
         return None
     scale = float(np.median(scales[agreed]))
-    return scale * (10 if np.median(sums[agreed]) < 1.6 and not feet else 1), int(
-        agreed.sum()
-    )  # then centimetres
+    # Whole numbers were read as millimetres. If that makes them too short for rooms, they are centimetres.
+    in_centimetres = np.median(sums[agreed]) < 1.6 and not feet
+    return scale * (10 if in_centimetres else 1), int(agreed.sum())

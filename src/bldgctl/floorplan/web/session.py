@@ -1,6 +1,5 @@
 """Loading, previewing and saving what the page edits."""
 
-import json
 import logging
 import re
 import shutil
@@ -12,13 +11,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import numpy as np
 from PIL import Image
 from pydantic import Field
 
 from bldgctl.building.devices import Device, Devices
 from bldgctl.building.directory import CONFIG, DEVICES, PLAN, Building
-from bldgctl.building.files import sha256, write_text
+from bldgctl.building.files import BACKUPS, sha256, write_text
 from bldgctl.building.layout.plan import Plan
 from bldgctl.building.layout.zones import locate
 from bldgctl.building.yaml_files.editing import fresh_text, revised_text
@@ -132,7 +130,7 @@ class Session:
         changed = [file for file, mark in self._version().items() if request.version.get(file) != mark]
         if not changed:
             return
-        folder, draft = self.building.path / "backups", request.draft
+        folder, draft = self.building.path / BACKUPS, request.draft
         for stem, value in (("devices", Devices(devices=draft.devices)), ("corrections", draft.corrections)):
             scratch = folder / f"{stem}.unsaved.yaml"
             write_text(scratch, fresh_text(value))
@@ -164,8 +162,7 @@ class Session:
             return False
         if not self.building.plan().drawing:
             return True
-        with np.load(self.building.path / PLAN) as saved:
-            return CORRECTIONS not in self.building.changed_since(json.loads(saved["provenance"].item()))
+        return CORRECTIONS not in self.building.changed_since(self.building.plan_provenance())
 
     def _extraction(self, corrections: Corrections) -> Extraction:
         if corrections == read_corrections(self.building) and self._plan_is_current():

@@ -15,8 +15,14 @@ from bldgctl.telemetry.points.map import MappedTrend
 from bldgctl.telemetry.units import FIELDS
 
 _OF_HANDLERS = {
-    *(fields.SUPPLY_TEMPERATURE, fields.SUPPLY_SETPOINT, fields.MIXED_TEMPERATURE, fields.RETURN_TEMPERATURE),
-    *(fields.FAN_SPEED, fields.RUN_COMMAND, fields.DUCT_PRESSURE, fields.PRESSURE_SETPOINT),
+    fields.SUPPLY_TEMPERATURE,
+    fields.SUPPLY_SETPOINT,
+    fields.MIXED_TEMPERATURE,
+    fields.RETURN_TEMPERATURE,
+    fields.FAN_SPEED,
+    fields.RUN_COMMAND,
+    fields.DUCT_PRESSURE,
+    fields.PRESSURE_SETPOINT,
 }
 _OF_BOILERS = {fields.WATER_TEMPERATURE, fields.WATER_SETPOINT}
 

@@ -20,7 +20,7 @@ from bldgctl.telemetry.points.map import (
     matches,
     shift_ms,
 )
-from bldgctl.telemetry.points.unit_choice import Choice, choose_units
+from bldgctl.telemetry.points.unit_choice import choose_units
 from bldgctl.telemetry.readers.header import Provider
 from bldgctl.telemetry.series.meters import accumulates
 from bldgctl.telemetry.timestamps.align import Trend
@@ -85,16 +85,16 @@ def choose(
         raise InputError(problem)
     order = {trend: index for index, trend in enumerate(trends)}
     uses.sort(key=lambda use: order[use.trend])
-    for use, choice in zip(uses, choose_units(uses, notes), strict=True):
-        if len(choice.units) == 1:
+    for use, units in zip(uses, choose_units(uses, notes), strict=True):
+        if len(units) == 1:
             chosen.uses.append(use)
-            chosen.units.append(choice.units[0])
+            chosen.units.append(units[0])
         elif use.origin == "guess":
-            unused[use.trend] = _question(use, choice)
+            unused[use.trend] = _question(use, units)
         else:
             where = "in its heading, as [unit]" if use.origin == "heading" else "as `unit` in its rule"
             point = use.trend.point
-            raise InputError(f"{point.file}, {point.title}: {_question(use, choice).why} Give it {where}.")
+            raise InputError(f"{point.file}, {point.title}: {_question(use, units).why} Give it {where}.")
     chosen.unused = dict(sorted(unused.items(), key=lambda item: order[item[0]]))
     for pattern in points.shift:
         if not any(matches(pattern, use.column) for use in chosen.uses):
@@ -115,10 +115,10 @@ def service_of(use: MappedTrend) -> Provider | None:
     )
 
 
-def _question(use: MappedTrend, choice: Choice) -> Unused:
-    names = [unit.name for unit in choice.units]
+def _question(use: MappedTrend, units: Sequence[Unit]) -> Unused:
+    names = [unit.name for unit in units]
     if FIELDS[use.rule.field] == "W" and accumulates(use.trend.values):
-        names = [unit.name for unit in choice.units if unit.is_amount]
+        names = [unit.name for unit in units if unit.is_amount]
         why = f"it rises like a running total, and has no unit: is it {' or '.join(names)}?"
     elif FIELDS[use.rule.field] == "%":
         why = "it has no unit, and stays low: is it %, or another scale such as Hz or volts?"

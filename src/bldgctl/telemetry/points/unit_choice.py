@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,14 +25,8 @@ _USUAL_C = {
 }
 
 
-class Choice(NamedTuple):
-    units: list[Unit]
-    """Those that fit, the likeliest first. Unless there is just one, the user has to say."""
-    judged: bool = False
-    """Whether they come from the values."""
-
-
-def choose_units(uses: Sequence[MappedTrend], notes: Notes) -> list[Choice]:
+def choose_units(uses: Sequence[MappedTrend], notes: Notes) -> list[list[Unit]]:
+    """For each point, the units that fit, the likeliest first. Unless there is one, the user has to say."""
     stated = [_stated(use, notes) for use in uses]
     samples = [
         believable(use.trend.values) if unit is None else np.empty(0)
@@ -55,7 +48,7 @@ def choose_units(uses: Sequence[MappedTrend], notes: Notes) -> list[Choice]:
     for use, unit, options, values in zip(uses, stated, scales, samples, strict=True):
         usual = list(votes.get(use.trend.point.file) or votes.get("") or ())
         if unit or not FIELDS[use.rule.field]:
-            choices.append(Choice([unit or unit_named("people")]))
+            choices.append([unit or unit_named("people")])
             continue
         if FIELDS[use.rule.field] == "degC":
             fitting = [scale for scale in options or _SCALES if scale in usual] or options or _SCALES[:2]
@@ -73,7 +66,7 @@ def choose_units(uses: Sequence[MappedTrend], notes: Notes) -> list[Choice]:
                 GUESSES,
                 guess=True,
             )
-        choices.append(Choice(fitting, judged=True))
+        choices.append(fitting)
     return choices
 
 

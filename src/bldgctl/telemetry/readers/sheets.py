@@ -77,12 +77,12 @@ def _parquet(source: SourceFile, decimal: str | None) -> Sheet:
     own = Provider("bldgctl", complete=False, simulated=data == "simulated", sound=True) if record else None
     header = Header(names, units, titles=[], start=0, decimal=decimal)
     return Sheet(
-        source.label,
-        source.parts,
-        header,
-        [_simple(column) for column in table.columns],
-        data == "synthetic",
-        own,
+        label=source.label,
+        parts=source.parts,
+        header=header,
+        columns=[_simple(column) for column in table.columns],
+        synthetic=data == "synthetic",
+        provider=own,
     )
 
 

@@ -96,7 +96,16 @@ def make_series(
                 f"{share} times come again with other values; the later row was kept.",
                 TIMES * (share == "some"),
             )
-        found[index] = Series(use, screen.times, screen.values, rhythm, screen.counts, unit, logged, covers)
+        found[index] = Series(
+            use=use,
+            times=screen.times,
+            values=screen.values,
+            rhythm=rhythm,
+            masked=screen.counts,
+            unit=unit,
+            logged=logged,
+            covers=covers,
+        )
     return [found[index] for index in range(len(uses))]
 
 

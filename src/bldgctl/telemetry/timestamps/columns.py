@@ -75,12 +75,12 @@ def find_times(sheet: Sheet, named: Sequence[str]) -> tuple[list[TimeColumn], se
             else "mdy" * ("mm/dd/y" in heading.lower())
         )
         column = TimeColumn(
-            group,
-            stamps,
-            _zone_of(heading, sheet.header),
-            _marks(heading, stamps, sheet),
-            order,
-            bool(_END.search(heading)),
+            positions=group,
+            stamps=stamps,
+            zone=_zone_of(heading, sheet.header),
+            marks=_marks(heading, stamps, sheet),
+            order=order,
+            says_end=bool(_END.search(heading)),
         )
         if found and min(group) - max(found[-1].positions) <= 1:  # one time written twice, or two ends
             column = _one_of(found.pop(), column, names)

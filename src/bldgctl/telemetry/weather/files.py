@@ -21,7 +21,7 @@ from scipy.constants import Stefan_Boltzmann, zero_Celsius
 
 from bldgctl.building import fields
 from bldgctl.building.directory import WEATHER, Building
-from bldgctl.building.files import atomic
+from bldgctl.building.files import atomic, unicode_encoding
 from bldgctl.errors import InputError
 from bldgctl.telemetry.weather.noon import sun_late_h
 
@@ -58,7 +58,7 @@ class WeatherFile:
 def read_weather(path: Path, timezone: str) -> WeatherFile | None:
     """Read an EPW, an SB1 station CSV or a building's weather.parquet; None for any other file.
 
-    Each fixes their own clock. The building's `timezone` only checks that the file belongs to it.
+    Each has its own clock. The building's `timezone` only serves to check that the file belongs to it.
     """
     try:
         with path.open("rb") as file:
@@ -84,13 +84,7 @@ _STATION = re.compile(
 
 def _decode(raw: bytes) -> str:
     """Only ASCII matters in these files, so a station name in a legacy code page can be lost."""
-    if raw[:4] in (b"\xff\xfe\0\0", b"\0\0\xfe\xff"):
-        return raw.decode("utf-32", "replace")
-    if raw[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        return raw.decode("utf-16", "replace")
-    if b"\0" in raw[:2]:
-        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", "replace")
-    return raw.decode("utf-8-sig", "replace")
+    return raw.decode(unicode_encoding(raw), "replace")
 
 
 def _cells(path: Path, lines: list[str], first: int) -> pd.DataFrame:

@@ -27,11 +27,10 @@ _SHORT_GAP_S = 7200.0
 @dataclass(frozen=True)
 class Weather:
     table: pd.DataFrame
-    """`outside_c`, `dew_point_c`, `cloud_cover`, `sky_c`, `ghi`, `dni`, `dhi`, `sun_zenith_deg` and
-    `sun_azimuth_deg`.
+    """`outside_c`, `dew_point_c`, `cloud_cover`, `sky_c`, `ghi`, `dni`, `dhi`, and the sun's two angles.
 
-    Irradiance is in W/m², the mean over the step that ends at the row. The sun's position is at mid-step,
-    with the azimuth clockwise from north.
+    Irradiance is in W/m², the mean over the step that ends at the row. `sun_zenith_deg` and
+    `sun_azimuth_deg` are those at mid-step, with the azimuth clockwise from north.
     """
     measured: NDArray[np.bool_]
     """Whether the row's outside temperature comes from real readings of that date."""
@@ -92,8 +91,11 @@ def load_weather(
         "cloud_cover": cloud,
         "dew_point_c": _dew_point(found),
         "sky_c": (outside + zero_Celsius) * _emissivity(found, cloud) ** 0.25 - zero_Celsius,
-        **{"ghi": ghi, "dni": dni, "dhi": dhi},
-        **{"sun_zenith_deg": sun.zenith_deg, "sun_azimuth_deg": sun.azimuth_deg},
+        "ghi": ghi,
+        "dni": dni,
+        "dhi": dhi,
+        "sun_zenith_deg": sun.zenith_deg,
+        "sun_azimuth_deg": sun.azimuth_deg,
     }
     return Weather(pd.DataFrame(table, index=index), measured, tuple(notes))
 
@@ -139,9 +141,8 @@ def _own_sensors(building: Building) -> tuple[pd.DataFrame, bool]:
     """The weather that came with the trend logs, as records, and whether it is synthetic."""
     names = [*_READINGS, *_IRRADIANCE]
     if not (building.path / TELEMETRY).exists():
-        return pd.DataFrame(
-            index=pd.DatetimeIndex([], tz="UTC"), columns=[*names, "seconds"], dtype=float
-        ), False
+        never = pd.DatetimeIndex([], tz="UTC")
+        return pd.DataFrame(index=never, columns=[*names, "seconds"], dtype=float), False
     telemetry = load_telemetry(building, fields.WEATHER)
     table = telemetry.table.reindex(columns=[fields.column(fields.WEATHER, name) for name in names])
     return table.set_axis(names, axis=1).assign(seconds=telemetry.step.total_seconds()), telemetry.synthetic

@@ -174,6 +174,7 @@ def _guess(trend: Trend, name: Name, setting: _Setting) -> Guess | Unused:
     unit = stated or (hinted if hinted and hinted.suits(field) else None)
     if why := objection(trend, name, field, unit, vague=vague):
         return Unused(why, name.device, field)
+    # Of several columns that give one field, the one with the least doubt is used.
     doubt = 3 * vague + bool(name.label) + (stated == STATE and FIELDS[field] == "%")
     doubt += len(name.said & {"occupied", "start", "heat"}) + (name.found_by == "number")
     doubt += (field in WEATHER_FIELDS and bool(name.device)) + (

@@ -65,10 +65,12 @@ class Name:
     """Empty if the name gives none."""
     equipment: Equipment | None
     found_by: Literal["list", "pattern", "lead", "tail", "number", "file", ""]
-    """Listed in devices.yaml; usual, as VAV-3 is; or what is left before or after the known words."""
+    """In devices.yaml; by a usual tag, as VAV-3; as what leads or trails the known words; as a bare number
+    among them; or in the name of its file."""
     phrase: str
     """The rest of the name."""
     said: frozenset[str]
+    """The meanings of the phrase's words, from `vocabulary`."""
     strange: Key = ()
     """Words of the phrase that are not known."""
     prefix: str = ""
@@ -177,14 +179,26 @@ class NameReader:
                 or (apart and device.in_zone and not device.name.isdigit() and len(device.name) > 1)
             ):
                 start = span[0] if inside else start
-                return (
-                    Name(device.name, equipment_of(device), "list", "", frozenset(), type=device.type),
-                    start,
-                    end,
+                name = Name(
+                    device=device.name,
+                    equipment=equipment_of(device),
+                    found_by="list",
+                    phrase="",
+                    said=frozenset(),
+                    type=device.type,
                 )
+                return name, start, end
         if usual:
             tag = usual[1][0]
-            return Name(tag, usual[0], "pattern", "", frozenset(), type=type_of_tag(tag)), *usual[1].span()
+            name = Name(
+                device=tag,
+                equipment=usual[0],
+                found_by="pattern",
+                phrase="",
+                said=frozenset(),
+                type=type_of_tag(tag),
+            )
+            return name, *usual[1].span()
         return None
 
     def _listed_in(self, text: str) -> tuple[Device, int, int] | None:
@@ -282,7 +296,14 @@ def _by_what_is_left(text: str) -> Name:
         device = _trimmed(parts[at]) if named else ""
         if device.isdigit() and at > 0 and len(parts[at - 1]) < 3:  # a floor and a room, as in 2/101
             device, at = f"{parts[at - 1]}/{device}", at - 1
-        return Name(device, None, "lead" if device else "", last, said, prefix="/".join(parts[: max(at, 0)]))
+        return Name(
+            device=device,
+            equipment=None,
+            found_by="lead" if device else "",
+            phrase=last,
+            said=said,
+            prefix="/".join(parts[: max(at, 0)]),
+        )
     first, final = tokens.index(own[0]), tokens.index(own[-1])
     start = tokens[first - 1].end() if first else 0
     end = tokens[final + 1].start() if final + 1 < len(tokens) else len(last)
@@ -293,10 +314,24 @@ def _by_what_is_left(text: str) -> Name:
         digits = [token for token in own if token[0].isdigit()]
         if digits and (letters or first):
             device = last[digits[0].start() : digits[-1].end()]
-            return Name(device, None, "number", last, read_words(last)[0], prefix=head)
+            return Name(
+                device=device,
+                equipment=None,
+                found_by="number",
+                phrase=last,
+                said=read_words(last)[0],
+                prefix=head,
+            )
     leads = bool(read_words(last[end:])[0] - _WEAK)
     device = _trimmed(last[start:end].removeprefix("-") if first else last[start:end])
-    return Name(device, None, "lead" if leads else "tail", phrase, said, prefix=head)
+    return Name(
+        device=device,
+        equipment=None,
+        found_by="lead" if leads else "tail",
+        phrase=phrase,
+        said=said,
+        prefix=head,
+    )
 
 
 def _unknown_middle(pieces: Sequence[Sequence[Word]]) -> list[Word]:

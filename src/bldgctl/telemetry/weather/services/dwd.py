@@ -5,12 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bldgctl.building import fields
-from bldgctl.telemetry.formats.base import (
-    Reading,
-    numbers,
-    require_one_place,
-    weather_sheet,
-)
+from bldgctl.telemetry.formats.base import Reading, numbers, require_one_place, weather_sheet
 from bldgctl.telemetry.readers.header import Provider, Row, Sheet
 
 _HOURLY, _TEN_MINUTES = 1e4 / 3600, 1e4 / 600

@@ -3,12 +3,7 @@
 from collections.abc import Sequence
 
 from bldgctl.building import fields
-from bldgctl.telemetry.formats.base import (
-    Reading,
-    numbers,
-    require_one_place,
-    weather_sheet,
-)
+from bldgctl.telemetry.formats.base import Reading, numbers, require_one_place, weather_sheet
 from bldgctl.telemetry.readers.header import Provider, Row, Sheet
 
 _TIMES = ("time", "date", "year", "month", "day", "hour")

@@ -6,13 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bldgctl.building import fields
-from bldgctl.telemetry.formats.base import (
-    Reading,
-    place_of,
-    require_one_place,
-    texts,
-    weather_sheet,
-)
+from bldgctl.telemetry.formats.base import Reading, place_of, require_one_place, texts, weather_sheet
 from bldgctl.telemetry.readers.header import Provider, Row, Sheet
 from bldgctl.telemetry.series.resample import Values
 

@@ -3,14 +3,7 @@
 from collections.abc import Sequence
 
 from bldgctl.building import fields
-from bldgctl.telemetry.formats.base import (
-    Reading,
-    number,
-    numbers,
-    offset_clock,
-    place_of,
-    weather_sheet,
-)
+from bldgctl.telemetry.formats.base import Reading, number, numbers, offset_clock, place_of, weather_sheet
 from bldgctl.telemetry.readers.header import Provider, Row, Sheet
 
 _FIELDS = {
