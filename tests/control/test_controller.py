@@ -10,6 +10,8 @@ from surface import FORMAT_1
 
 from bldgctl import api
 from bldgctl.building import fields
+from bldgctl.building.directory import Building
+from bldgctl.telemetry.table import store
 
 NOON = pd.Timestamp("2023-04-10T12:00-07:00")
 FIVE = pd.Timedelta(minutes=5)
@@ -90,6 +92,17 @@ def test_missing_readings_are_reported_once_and_the_buildings_own_setpoints_retu
     assert relaxed[supply] > own[supply] >= blind[supply]
     assert relaxed[water] < own[water] <= blind[water]
     assert blind[f"East@{fields.RUN_COMMAND}"] == 1
+
+
+@pytest.mark.slow
+def test_a_second_unit_in_a_zone_is_not_asked_for_a_temperature_that_it_never_logged(office):
+    with (office / "devices.yaml").open("a") as file:
+        file.write("  - {name: FCU-A, type: fan_coil, room: A}\n")
+    logged = {f"{box}@{fields.ZONE_TEMPERATURE}": 22.0 for box in "ABC"}
+    times = pd.date_range(NOON, periods=24, freq=FIVE).tz_convert("UTC")
+    store(Building(office), pd.DataFrame(logged, times), synthetic=True)
+    reads = api.load_controller("office", "g36").reads
+    assert {name for name in reads if name.endswith(fields.ZONE_TEMPERATURE)} == set(logged)
 
 
 @pytest.mark.slow

@@ -31,6 +31,7 @@ from bldgctl.control.settings import read_settings
 from bldgctl.errors import InputError
 from bldgctl.physics.signals import Action
 from bldgctl.runtime import use_device
+from bldgctl.telemetry.notes import some
 from bldgctl.telemetry.table import load_telemetry
 from bldgctl.twin.to_telemetry import to_table
 
@@ -74,7 +75,8 @@ class Controller:
         site = policy.site if isinstance(policy, Learned) and policy.site is not None else task.site
         site = jax.device_get(site._replace(operation=task.site.operation))
         stored = (twin.building.path / TELEMETRY).exists()
-        self._points = PointMap(twin, site, load_telemetry(twin.building).table if stored else ())
+        logged = list(load_telemetry(twin.building).table) if stored else []
+        self._points = PointMap(twin, site, logged)
         used = list(policy.reads(task.observation))
         if setup.settings.tariff.demand.usd_per_kw and policy.hold > 1:
             used.append("electricity_w")
@@ -86,7 +88,7 @@ class Controller:
         self.reads = tuple(
             point.name
             for reading in dict.fromkeys(used)
-            for point in self._points.sensors[reading].points
+            for point in self._points.sensors[reading].among(logged)
             if whole or reading not in logs or logs[reading][point.place]
         )
         self._sets = tuple(dict.fromkeys((*REQUIRED, *policy.sets(task.actions))))
@@ -148,10 +150,7 @@ class Controller:
         self.missing = tuple(missing)
         if new := [name for name in missing if name not in self._reported]:
             self._reported.update(new)
-            more = f" and {len(new) - 3} more" if len(new) > 3 else ""
-            log.warning(
-                "%s has no reading of %s%s, and carries on without.", self.name, ", ".join(new[:3]), more
-            )
+            log.warning("%s has no reading of %s, and carries on without.", self.name, some(new))
 
     def _widen(self) -> None:
         """What a building's own controls do is not held to the bounds and rates of control.yaml."""

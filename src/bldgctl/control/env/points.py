@@ -35,6 +35,15 @@ class ArrayFiller(NamedTuple):
     size: int
     add: bool = False
 
+    def among(self, logged: Iterable[str]) -> list[NamedValue]:
+        """The points, less those that are not logged where another stands for the same value.
+
+        A zone with a box and a fan coil has one thermostat, which is logged under either name.
+        """
+        names = set() if self.add else set(logged)
+        known = {point.place for point in self.points if point.name in names}
+        return [point for point in self.points if point.name in names or point.place not in known]
+
     def gather(self, get: Callable[[str], Any], shape: tuple[int, ...] = ()) -> Floats:
         """`get` gives a name's value, or its series of `shape`; NaN is missing, and so is a sum with one."""
         total, count = np.zeros((2, self.size, *shape))
