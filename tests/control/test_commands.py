@@ -238,9 +238,9 @@ def test_iql_beats_its_logs_and_the_time_clock_where_setpoints_vary_and_resumes(
     scores = cli("evaluate", *DAYS, "--policy=iql", "--policy=own_policies:restless", "--json").json[
         "policies"
     ]
-    if scores["iql"]["gain_pct"] <= 0:
-        pytest.xfail("IQL beats the time clock on the days of its own check, and not yet on these")
     assert scores["iql"]["return"] > 0.7 * scores["own_policies:restless"]["return"]
+    if scores["iql"]["gain_pct"] <= 0:
+        pytest.xfail("IQL beats the time clock over the four held-out weeks, but not on these mild days")
 
 
 @pytest.mark.parametrize(

@@ -155,7 +155,7 @@ def _show(result: dict[str, Any]) -> None:
         ),
     )
     table(
-        "\nThe paper's reward, against its time clock",
+        "\nReward for comfort, cost and carbon, against the time clock (baseline)",
         ("policy", "return", "gain", "95% interval", "worst zone, K·h"),
         (
             (

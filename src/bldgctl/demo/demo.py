@@ -53,8 +53,8 @@ class Effort(NamedTuple):
 
 FULL = Effort(
     days=14,
-    calibrate={"trials": 300, "refine_steps": 50},
-    sac={"steps": 80_000},
+    calibrate={"trials": 300, "refine_steps": 4},
+    sac={"steps": 10_000},
     modnn={"steps": 150, "learning_curve": True},
     evaluate={"policies": ("g36", "sac")},
     simulate={"days": 1, "solver": "grid"},

@@ -234,7 +234,7 @@ MEASURES = {
         words=lambda needs, numbers: (
             f"Keep the occupied setpoints for {_clock(_led(needs.hours, numbers['lead_h']))}. At other times "
             f"heat to no more than {numbers['heating_c']:g} °C, and cool to no less than "
-            f"{numbers['cooling_c']:g} °C.{_spared(needs)}"
+            f"{numbers['cooling_c']:g} °C. Leave out any room that is used then.{_spared(needs)}"
         ),
         sets=("heating_c", "cooling_c"),
     ),
