@@ -55,7 +55,7 @@ FULL = Effort(
     days=14,
     calibrate={"trials": 300, "refine_steps": 4},
     sac={"steps": 10_000},
-    modnn={"steps": 150, "learning_curve": True},
+    modnn={"steps": 100},
     evaluate={"policies": ("g36", "sac")},
     simulate={"days": 1, "solver": "grid"},
 )
