@@ -2,6 +2,7 @@
 
 import multiprocessing
 import sys
+from types import SimpleNamespace
 
 import gymnasium
 import numpy as np
@@ -12,7 +13,7 @@ from bldgctl.building.directory import open_building
 from bldgctl.calibration.split import choose_split
 from bldgctl.errors import InputError
 from bldgctl.telemetry.table import load_telemetry
-from bldgctl.twin.history.record import read_history
+from bldgctl.twin.history.record import gravest_notes, read_history
 from bldgctl.twin.model import uncalibrated_twin
 
 SITE = ("--zones", "Z1", "--area", 50, "--timezone", "America/Chicago", "--lat", 41.9)
@@ -108,3 +109,10 @@ def test_a_forked_environment_fails_at_once_with_the_cure(tiny):
         assert ours.poll(60) and '"context": "spawn"' in ours.recv()
     finally:
         process.kill()
+
+
+def test_training_and_validation_share_each_warning():
+    train = ("Airflow is missing for 0.1% of zone steps.", "The period has no sun.", "In 9 steps it is off.")
+    later = ("Airflow is missing for 20.5% of zone steps.", "99% of the period has no sun.", "It is new.")
+    found = gravest_notes(SimpleNamespace(notes=notes) for notes in (train, later))
+    assert found == [later[0], train[1], train[2], later[2]]

@@ -35,7 +35,7 @@ from bldgctl.recipes.smart_buildings.origin import PAPER_TS_MAE_C, read_origin
 from bldgctl.runtime import use_device
 from bldgctl.telemetry.clock_check import clock_offsets
 from bldgctl.telemetry.table import load_telemetry
-from bldgctl.twin.history.record import read_history
+from bldgctl.twin.history.record import gravest_notes, read_history
 from bldgctl.twin.model import describe, uncalibrated_twin
 
 log = logging.getLogger(__name__)
@@ -109,7 +109,7 @@ def calibrate(
             sides["validation"] = read_history(twin, telemetry, split.validation, length), split.validation
         faults = tuple(map(str, clock_offsets(telemetry.table, twin.config.longitude)))
         del telemetry
-        for note in dict.fromkeys((*faults, *(note for each, _ in sides.values() for note in each.notes))):
+        for note in (*faults, *gravest_notes(each for each, _ in sides.values())):
             log.warning("%s", note)
         if replay == "recorded" != record.mode:
             raise InputError(

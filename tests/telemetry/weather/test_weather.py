@@ -244,3 +244,14 @@ def test_notes_speak_only_of_the_counted_rows(building):
         return [note[:3] for note in load_weather(building, index, counted).notes if "synthetic" in note]
 
     assert (invented(None), invented(row < 48), invented(row < 24)) == (["75%"], ["50%"], [])
+
+
+def test_slight_gaps_of_several_kinds_share_one_note(building):
+    index = steps("2023-07-10T00:00Z", 1000)
+    own = pd.DataFrame({f"weather@{OUTSIDE}": 20.0, f"weather@{GHI}": 0.0}, index)
+    own.iloc[100:104, 0], own.iloc[500:525] = np.nan, np.nan
+    store(building, own, synthetic=False)
+    (building.path / "building.yaml").write_text(f"timezone: {ZONE}\nlatitude: 40\nlongitude: -74\n")
+    (note,) = load_weather(building, index).notes
+    assert note.startswith("3% of the period has gaps") and "synthetic" in note
+    assert len(load_weather(building, index[90:530]).notes) > 1

@@ -16,7 +16,7 @@ from bldgctl.errors import InputError
 from bldgctl.recipes.catalogue import ensure
 from bldgctl.runtime import use_device
 from bldgctl.telemetry.table import load_telemetry
-from bldgctl.twin.history.record import read_history
+from bldgctl.twin.history.record import gravest_notes, read_history
 from bldgctl.twin.model import uncalibrated_twin
 from bldgctl.twin.neural import model_file, save_learnt
 
@@ -77,7 +77,7 @@ def train_neural(
         learnt, record, fit = trained = fit_on(split.train, split.validation)
         fitted = try_on(twin, learnt, record, split.train)
         held = validated(trained) if split.validation else None
-        for note in dict.fromkeys((*record.notes, *(held or fitted).record.notes)):
+        for note in gravest_notes([record, (held or fitted).record]):
             log.warning("%s", note)
         if not np.any(learnt.scales.mean_heat_w):
             log.warning(

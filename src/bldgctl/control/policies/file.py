@@ -112,7 +112,7 @@ def read_policy(path: Path) -> tuple[Learned, dict[str, Any]]:
             policy = Learned(Actor(scaling, layers), bounds, kind=kind, site=site, hold=record["hold_steps"])
     except (SafetensorError, OSError, ValueError, KeyError, TypeError):
         raise InputError(
-            f"{path} is damaged, or is not a bldgctl policy. Run `bldgctl train` again."
+            f"{path} is damaged, or is not a bldgctl policy. Train it again, or restore it from backups/."
         ) from None
     if newer:
         raise InputError(f"{path} was written by a newer bldgctl. Upgrade bldgctl to use it.")

@@ -136,7 +136,8 @@ def _from_file(path: Path, setup: PolicySetup) -> Built:
     check_fit(path, policy, record, setup)
     shared = record.get("zones") is None
     changed = [] if shared else setup.twin.building.changed_since(record["provenance"])
-    return Built(policy, record, _stale(changed, f"{path.stem} was trained", "train"))
+    again = f"train {record.get('algorithm', 'sac')} {setup.twin.building.name}"
+    return Built(policy, record, _stale(changed, f"{path.stem} was trained", again))
 
 
 def _stale(changed: Sequence[str], event: str, verb: str) -> str | None:

@@ -22,6 +22,7 @@ _READINGS = (fields.OUTSIDE_TEMPERATURE, fields.DEW_POINT, fields.HUMIDITY, fiel
 _IRRADIANCE = (fields.GHI, fields.DNI, fields.DHI)
 _DEW_DEPRESSION_K = 8.0
 _SHORT_GAP_S = 7200.0
+_SLIGHT = 0.05
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,12 @@ def load_weather(
     times = seconds(index)
     stored = stored_weather(building)
     place, notes = _place(building, stored)
+    estimated: dict[str, NDArray[np.bool_]] = {}
 
     def note(rows: NDArray[np.bool_], text: str) -> None:
         rows = rows if counted is None else rows[counted]
         if rows.any():
-            notes.append(f"{_share(rows)} {text}")
+            estimated[text] = rows
 
     sun = Sun(times, times[1] - times[0] if len(times) > 1 else 300.0, place)
     own, own_is_synthetic = _own_sensors(building)
@@ -97,7 +99,14 @@ def load_weather(
         "sun_zenith_deg": sun.zenith_deg,
         "sun_azimuth_deg": sun.azimuth_deg,
     }
-    return Weather(pd.DataFrame(table, index=index), measured, tuple(notes))
+    return Weather(pd.DataFrame(table, index=index), measured, (*notes, *_in_words(estimated)))
+
+
+def _in_words(estimated: dict[str, NDArray[np.bool_]]) -> list[str]:
+    """A note for each kind of estimate, or one for all if together they are slight."""
+    if len(estimated) > 1 and (rows := np.any(list(estimated.values()), 0)).mean() < _SLIGHT:
+        return [f"{_share(rows)} has gaps in its weather, which are filled by estimates or synthetic values."]
+    return [f"{_share(rows)} {text}" for text, rows in estimated.items()]
 
 
 def weather_spans(building: Building) -> list[Span]:

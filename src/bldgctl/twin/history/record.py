@@ -1,5 +1,6 @@
 """A stretch of telemetry, as the arrays that a replay runs on."""
 
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -204,6 +205,19 @@ def read_history(
         mode=mode,
         notes=tuple(notes),
     )
+
+
+def gravest_notes(records: Iterable[History]) -> list[str]:
+    """The records' notes. Of those that differ only in their figures, the one whose first is the largest."""
+    figure = re.compile(r"The period|(\d+(?:\.\d+)?)(?:% of the period)?")
+
+    def size(note: str) -> float:
+        return float(found[1] or 100) if (found := figure.search(note)) else 0
+
+    kinds: dict[str, list[str]] = {}
+    for note in (note for record in records for note in record.notes):
+        kinds.setdefault(figure.sub("", note), []).append(note)
+    return [max(alike, key=size) for alike in kinds.values()]
 
 
 def require_zone_temperatures(twin: Twin, telemetry: Telemetry) -> pd.DataFrame:
