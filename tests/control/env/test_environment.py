@@ -9,7 +9,7 @@ from gymnasium.utils.env_checker import check_env
 
 from bldgctl.building.times import parse_span
 from bldgctl.control.env import core as environment
-from bldgctl.control.env.scenario import at, forecast, make_scenario
+from bldgctl.control.env.scenario import DAY, LEAD, TAIL, at, forecast, make_scenario
 from bldgctl.control.settings import Settings
 from bldgctl.errors import InputError
 
@@ -239,3 +239,18 @@ def test_bad_options_and_actions_are_refused(twin):
     env.reset()
     with pytest.raises(ValueError, match="finite"):
         env.step([0, np.nan, 0])
+
+
+def test_an_excerpt_of_a_year_has_its_rows_and_the_shape_of_a_few_weeks(twin):
+    year = make_scenario(twin, Settings(), [parse_span("2023-01-01/2024-01-01", ZONE)], 0)
+    first = year.episodes(7 * DAY)[[0, 100, 200, -1]]
+    weeks = year.excerpt(first, 7 * DAY)
+    assert [span.start for span in weeks.spans] == list(year.index[first])
+    for shift in (-LEAD, 0, 7 * DAY + TAIL - 1):
+        np.testing.assert_equal(
+            *(
+                jax.device_get(at(*each))
+                for each in ((weeks.series, weeks.first + shift), (year.series, first + shift))
+            )
+        )
+    assert weeks.series.presence.shape == make_scenario(twin, Settings(), [SPAN], 0).series.presence.shape

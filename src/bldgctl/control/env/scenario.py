@@ -105,6 +105,21 @@ class Scenario:
     def only(self, spans: slice) -> "Scenario":
         return replace(self, first=self.first[spans], length=self.length[spans])
 
+    def excerpt(self, first: NDArray[np.int32], steps: int) -> "Scenario":
+        """Spans of `steps` from these rows, in a series of their own.
+
+        Four weeks of a year then have the shape of the held-out weeks, and share their compiled programs.
+        """
+        before = DAY + LEAD  # a reset reads the day before it
+        rows = np.maximum(first[:, None] + np.arange(-before, steps + TAIL), 0)
+        return Scenario(
+            series=jax.device_put(jax.tree.map(_padded, at(jax.device_get(self.series), rows.ravel()))),
+            index=self.index[rows.ravel()],
+            measured=self.measured[rows.ravel()],
+            first=before + rows.shape[1] * np.arange(len(first), dtype=np.int32),
+            length=np.full(len(first), steps, np.int32),
+        )
+
     def episodes(self, steps: int) -> NDArray[np.int32]:
         """The first rows, a day apart, of episodes of `steps` that lie wholly inside a span."""
         starts = [np.arange(a, a + n - steps + 1, DAY) for a, n in zip(self.first, self.length, strict=True)]

@@ -69,7 +69,7 @@ class TrainingEnv(NamedTuple):
         steps = self.episode_days * DAY
         starts = self.period.episodes(steps)
         first = starts[((np.arange(count) + phase) * len(starts) / count).astype(int)]
-        return replace(self.period, first=first, length=np.full(count, steps, np.int32))
+        return self.period.excerpt(first, steps)
 
 
 class Episodes(NamedTuple):
