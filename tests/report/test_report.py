@@ -50,7 +50,7 @@ def test_data_is_described_and_marked_and_names_stay_text(root, synthetic):
     page = Page(result["out"])
     assert page.is_self_contained and "i" not in page.tags
     assert [row[0] for row in page.rows["plan"][1:]] == NAMES
-    assert page.row("data", "zone_air_temperature_sensor") == ["4", "87.5%"]
+    assert page.row("data", "zone air temperature") == ["4", "87.5%"]
     assert page.row("data", "from a stuck sensor") == ["24"]
     assert "from 2024-03-01 01:00" in page.text["data"]
     assert "not in devices.yaml: <i>stray" in page.text["data"]

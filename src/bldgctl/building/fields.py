@@ -94,3 +94,28 @@ UNITS: dict[str, str] = {
 
 def column(device: str, field: str) -> str:
     return f"{device}@{field}"
+
+
+_WORDS = {
+    "air_conditioning": "cooling",
+    "blower": "fan",
+    "electrical_energy_rate": "electricity",
+    "natural_gas_heating_energy_rate": "gas",
+    "_energy_rate": "",
+    "ing_percentage_command": "ing stage",
+    "_percentage_command": "",
+    "_sensor": "",
+    "air_flowrate": "airflow",
+    "flowrate": "flow",
+    "dewpoint_temperature": "dew point",
+    "hvac": "HVAC",
+    "co2": "CO₂",
+    "_": " ",
+}
+
+
+def in_words(field: str) -> str:
+    """A label for a page, such as "fan electricity"."""
+    for part, words in _WORDS.items():
+        field = field.replace(part, words)
+    return field

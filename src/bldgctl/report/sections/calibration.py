@@ -110,13 +110,13 @@ def _parameters(fitted: Mapping[str, Any], ensemble: Sequence[Mapping[str, Any]]
         "parameters",
         "Building-wide parameters within their ranges",
         _ranges(fitted, ensemble),
-        "Most ranges are logarithmic. The other fits each left out a part of the training days.",
+        "Most ranges are logarithmic. The other fits are those of the ensemble.",
     )
-    if vague := [name for name, entry in fitted.items() if not entry["determined"]]:
+    if vague := [_label(name) for name, entry in fitted.items() if not entry["determined"]]:
         yield Paragraph(
             f"Not determined by the data, so not to be read as facts about the building: {', '.join(vague)}."
         )
-    if bound := [name for name, entry in fitted.items() if entry["on_bound"]]:
+    if bound := [_label(name) for name, entry in fitted.items() if entry["on_bound"]]:
         yield Paragraph(
             f"On a bound: {', '.join(bound)}. Such a value may stand in for "
             "something that the model or the data lacks.",
@@ -124,21 +124,26 @@ def _parameters(fitted: Mapping[str, Any], ensemble: Sequence[Mapping[str, Any]]
         )
     rows = [
         (
-            name,
+            _label(name),
             _rounded(entry["value"]),
             entry["unit"],
             _rounded(entry["default"]),
             f"{_rounded(entry['low'])} to {_rounded(entry['high'])}",
             "yes" if entry["determined"] else "no",
+            PARAMETERS[name].meaning if name in PARAMETERS else None,
         )
         for name, entry in fitted.items()
     ]
     yield Table(
         "Parameter values",
-        ("parameter", "value", "unit", "default", "range", "determined"),
+        ("parameter", "value", "unit", "default", "range", "determined", "meaning"),
         rows,
         folded=True,
     )
+
+
+def _label(name: str) -> str:
+    return name.replace("_", " ").replace(" cop", " COP")
 
 
 def _rounded(value: float) -> str:
@@ -169,7 +174,7 @@ def _ranges(fitted: Mapping[str, Any], ensemble: Sequence[Mapping[str, Any]]) ->
         if entry["on_bound"]:
             axes.plot(best, row, **bound)
     for axes, names in zip(halves, (list(fitted)[:down], list(fitted)[down:]), strict=True):
-        axes.set_yticks(range(len(names)), names, size=8)
+        axes.set_yticks(range(len(names)), list(map(_label, names)), size=8)
         axes.set_xticks([0, 1], ["lowest", "highest"])
         axes.set(xlim=(-0.04, 1.04), ylim=(down - 0.5, -0.5))
     legend(figure, [Line2D([], [], **each) for each in (sure, vague, bound, other, default)])

@@ -116,7 +116,8 @@ def data_blocks(building: Building, status: Mapping[str, Any]) -> Blocks:
     else:
         yield Paragraph("No reading was masked on import.")
     coverage = [
-        (name, found["points"], f"{found['coverage']:.1%}") for name, found in logged["fields"].items()
+        (fields.in_words(name), found["points"], f"{found['coverage']:.1%}")
+        for name, found in logged["fields"].items()
     ]
     yield Table("Coverage of the rows with readings", ("field", "points", "present"), coverage, folded=True)
 
@@ -150,7 +151,9 @@ def _availability(table: pd.DataFrame, timezone: str) -> Figure:
     end = max(date2num(table.index[-1]), times[0] + 1 / 24)
     extent = (times[0], end, len(columns) - 0.5, -0.5)
     bottom.imshow(shares, "Blues", vmin=0, vmax=1.15, aspect="auto", interpolation="nearest", extent=extent)
-    bottom.set_yticks(range(len(columns)), [short(str(name), 44) for name in columns], size=8)
+    bottom.set_yticks(
+        range(len(columns)), [short(fields.in_words(str(name)), 44) for name in columns], size=8
+    )
     bottom.hlines(np.arange(1, len(columns)) - 0.5, times[0], end, color="white", lw=1.5)
     bottom.grid(False)
     locator = AutoDateLocator(timezone)
