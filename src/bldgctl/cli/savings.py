@@ -53,7 +53,7 @@ def say_measures(result: Mapping[str, Any]) -> None:
     table(
         f"{result['name']}, simulated (the twin is {DATA[result['data']]}). Today: "
         f"${money(current['usd_per_year'])} a year, and {current['discomfort_kh']:.2f} K·h in four weeks.",
-        ("measure", "saving", "95% interval", "$ a year", "kg CO₂ a year", "discomfort K·h"),
+        ("measure", "saving", "95% interval", "$/yr", "kg CO₂/yr", "discomfort K·h"),
         (
             (
                 row["name"] + "*" * bool(row["check"]),

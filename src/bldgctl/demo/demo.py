@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import shlex
 import shutil
 import time
@@ -52,12 +53,12 @@ class Effort(NamedTuple):
 
 
 FULL = Effort(
-    days=14,
-    calibrate={"trials": 300, "refine_steps": 4},
+    days=11,
+    calibrate={"trials": 200, "refine_steps": 3},
     sac={"steps": 10_000},
-    modnn={"steps": 100},
+    modnn={"steps": 50, "folds": 2},
     evaluate={"policies": ("g36", "sac")},
-    simulate={"days": 1, "solver": "grid"},
+    simulate={"days": 0.5, "solver": "grid"},
 )
 QUICK = Effort(
     days=3,
@@ -89,7 +90,7 @@ def demo(
         with _timed(seconds, verb, f"{name} {_flags(options)}"):
             return stage(name, **options, **common)
 
-    with building.writing(), _recorded(building), _weather_said_once():
+    with building.writing(), _recorded(building), _without_asides():
         folder = building.path / "inputs"
         drawings, devices = write_office(folder)
         with _timed(seconds, "onboard", f"{shlex.join(map(str, drawings))} --name {name} {_flags(SITE)}"):
@@ -143,11 +144,11 @@ def _as_logged(table: pd.DataFrame) -> pd.DataFrame:
 
 
 @contextmanager
-def _weather_said_once() -> Iterator[None]:
-    """Every stage would warn that the office has no weather file."""
+def _without_asides() -> Iterator[None]:
+    """Every stage would warn that the office has no weather file, and `onboard` would offer OCR."""
 
     def is_news(record: logging.LogRecord) -> bool:
-        return "gets a synthetic climate" not in record.getMessage()
+        return not re.search("synthetic climate|no measured sun|the ocr extra", record.getMessage())
 
     log.info("The office is imaginary: its telemetry and its weather are synthetic.")
     with ExitStack() as stack:
