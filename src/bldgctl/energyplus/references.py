@@ -109,5 +109,5 @@ def case_of(building: Building) -> Case:
 def _data() -> Path:
     package = find_spec("pyenergyplus")
     if package is None or package.origin is None:
-        raise InputError("EnergyPlus is not installed. Run `pip install '.[energyplus]'` in the checkout.")
+        raise InputError("EnergyPlus is not installed. Run `pip install 'bldgctl[energyplus]'`.")
     return Path(package.origin).parent / "data"
