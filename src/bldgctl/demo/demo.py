@@ -7,6 +7,7 @@ import shlex
 import shutil
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain, count
 from typing import Any, NamedTuple
@@ -55,7 +56,7 @@ class Effort(NamedTuple):
 FULL = Effort(
     days=11,
     calibrate={"trials": 200, "refine_steps": 3},
-    sac={"steps": 10_000},
+    sac={"steps": 2000},
     modnn={"steps": 50, "folds": 2},
     evaluate={"policies": ("g36", "sac")},
     simulate={"days": 0.5, "solver": "grid"},
@@ -105,15 +106,22 @@ def demo(
         fitted = run("calibrate", calibrate, **effort.calibrate)
         measures = run("recommend", recommend)
         run("train sac", train_sac, **effort.sac)
-        learnt = run("train modnn", train_neural, **effort.modnn)
-        judged = run("evaluate", evaluate, **effort.evaluate)
         heat_maps = [str(building.path / f"heat-map{suffix}") for suffix in (".png", ".gif")]
         day = {"start": HEAT_MAP_START, **effort.simulate, "policy": "sac"}
-        with (
-            _timed(seconds, "simulate", f"{name} {_flags(day | {'heat_map': tuple(heat_maps)})}"),
-            save_heat_maps(heat_maps, name, root) as on_frame,
-        ):
-            simulate(name, on_frame=on_frame, **day, **common)
+
+        def draw() -> None:
+            with (
+                _timed(seconds, "simulate", f"{name} {_flags(day | {'heat_map': tuple(heat_maps)})}"),
+                save_heat_maps(heat_maps, name, root) as on_frame,
+            ):
+                simulate(name, on_frame=on_frame, **day, **common)
+
+        # Compiling takes most of the time, and one core. `simulate` takes no lock, so it can have another.
+        with ThreadPoolExecutor(1) as beside:
+            drawn = beside.submit(draw)
+            learnt = run("train modnn", train_neural, **effort.modnn)
+            judged = run("evaluate", evaluate, **effort.evaluate)
+        drawn.result()
         with _timed(seconds, "report", name):
             page = report(name, root=root)
     return {
